@@ -12,6 +12,7 @@ from simlib.errors import StudyError
 from simlib.model import Output, Param, Result, Run, model
 from simlib.paper import Finding, NotRun, Verdict, claim, figure
 from simlib.renamed import OldNames
+from simlib.version import VERSION
 
 if TYPE_CHECKING:
     from simlib.api import evaluate, run_sweep
@@ -33,7 +34,7 @@ __all__ = [
     "read_sweep",
     "run_sweep",
 ]
-__version__ = "0.1.0"
+__version__ = VERSION
 
 # These bring in the planning of studies, which every model process would import for nothing.
 _LATE = {"evaluate": "simlib.api", "run_sweep": "simlib.api", "read_sweep": "simlib.reading"}

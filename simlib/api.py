@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from simlib.calling.code import activated
 from simlib.calling.loading import Model, load_function, load_model
+from simlib.calling.signature import Signature
 from simlib.calling.values import coerce
 from simlib.errors import StudyError, within
 from simlib.importing import collecting_no_garbage
@@ -150,7 +151,7 @@ def _evaluate(model: Model, point: Mapping[str, Any]) -> Result:
         runs = model.signature.runs(point)
     for name, run in runs.items():
         other = load_function(run.function)
-        inputs[name] = _evaluate(other, other.signature.point_of(run))
+        inputs[name] = _evaluate(other, Signature(run.function).point_of(run))
     with activated(model.code):
         outputs = call_model(model.signature, point, inputs)
     return Result({label.name: array for label, array in outputs.items()})

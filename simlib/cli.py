@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from types import ModuleType
 
-from simlib import __version__
+from simlib.version import VERSION
 from simlib.errors import SimlibError, StudyError
 from simlib.scratch import stand_in_for_home
 
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         epilog=_EXAMPLES,
         formatter_class=raw,
     )
-    parser.add_argument("--version", action="version", version=f"simlib {__version__}")
+    parser.add_argument("--version", action="version", version=f"simlib {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     words = sys.argv[1:] if argv is None else argv
     for name, summary in _COMMANDS.items():

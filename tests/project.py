@@ -79,7 +79,7 @@ class Project:
         return finish(self.start(*words, **options), status)
 
     def run(self, *words, status=0, **options):
-        return self.simlib("run", "study.yaml", "--cores", "2", *words, status=status, **options)
+        return self.simlib("run", "study.yaml", *words, "--cores", "2", status=status, **options)
 
     def snakemake(self, *words, status=0):
         words = (*words, "--snakefile", ROOT / "Snakefile", "--configfile", "study.yaml")

@@ -3,7 +3,7 @@
 Each page gets an empty folder, in which its blocks are taken in order:
 
 - Any block that starts with "# file: NAME" is saved. A `diff` block edits that file instead.
-- A `yaml` block with the key `sweeps` must be a valid study, given all the files of its page.
+- A `yaml` block with the key `sweeps` is run as a study, given all the files of its page.
 - The other `python` blocks run as one script, at the end.
 - In a `console` block, each line that starts with "$" is run. The lines below it must be among
   those that it prints, in order. "..." stands for any text; times and job numbers may differ.
@@ -25,7 +25,7 @@ from typing import NamedTuple
 import pytest
 
 import simlib
-from simlib.cli import _COMMANDS, main
+from simlib.cli import _COMMANDS
 from tests.project import BIN, ROOT
 
 DOCS = ROOT / "docs"
@@ -104,6 +104,13 @@ def replay(session, folder):
         assert bool(done.returncode) == bool(re.search(r"^Error:|\d wrong$", quoted, re.M)), said
 
 
+def run_study(text, folder):
+    (folder / "example.yaml").write_text(text, encoding="utf-8")
+    done = shell("simlib run example.yaml", folder)
+    assert done.returncode == 0, text + done.stdout
+    assert "report: wrote" in done.stdout
+
+
 def parser_of(command):
     parser = argparse.ArgumentParser()
     importlib.import_module(f"simlib.commands.{command}").add_arguments(parser)
@@ -121,6 +128,7 @@ def test_a_quoted_line_must_be_printed_and_in_its_place():
     assert missing_line("end of it\nnoise\n", printed) == "noise"
 
 
+@pytest.mark.slow
 @every_page
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -133,10 +141,10 @@ def test_examples(page, tmp_path, monkeypatch):
         elif block.language == "console":
             replay(block.text, tmp_path)
         if block.language == "yaml" and re.search(r"^sweeps:", block.text, re.M):
-            studies.append(block.text)
-    for study in studies:
-        (tmp_path / "checked.yaml").write_text(study, encoding="utf-8")
-        assert main(["check", "checked.yaml"]) == 0, study
+            studies.append(block)
+    for block in studies:
+        if f"$ simlib run {block.file}\n" not in page.read_text(encoding="utf-8"):
+            run_study(block.text, tmp_path)
     if script:
         done = shell(shlex.join([sys.executable, "-c", "\n".join(script)]), tmp_path)
         assert done.returncode == 0, done.stdout

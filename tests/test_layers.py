@@ -14,7 +14,7 @@ BASE = "bundle collect errors files importing memory messages model paper rename
 ROWS = [
     set(row.split())
     for row in (
-        f"{BASE} __version__",
+        f"{BASE} version",
         "analysis",
         "calling jit",
         "study",

@@ -4,14 +4,14 @@ import functools
 import platform
 from importlib import metadata
 
+from simlib.version import VERSION
+
 
 @functools.cache
 def versions() -> dict[str, str]:
     """Return the versions that can change a result."""
-    from simlib import __version__
-
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "xarray")}
     return {
-        "simlib": __version__,
+        "simlib": VERSION,
         "python": ".".join(platform.python_version_tuple()[:2]),
     } | libraries

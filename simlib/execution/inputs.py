@@ -7,6 +7,7 @@ from typing import Any
 
 from simlib.calling.code import activated
 from simlib.calling.loading import Model, describe_exception, load_function
+from simlib.calling.signature import Signature
 from simlib.calling.values import token
 from simlib.errors import StudyError
 from simlib.study.points import Points, Positions
@@ -37,6 +38,7 @@ def find_needs(model: Model, points: Points, positions: Positions) -> Needs:
     if model.signature.declaration.inputs is None:
         return needs
     load: Callable[[Callable[..., Any]], Model] = functools.cache(load_function)
+    signature_of = functools.cache(Signature)
     numbers: dict[tuple[str, str], int] = {}
     for position in positions.tolist():
         links = {}
@@ -45,7 +47,8 @@ def find_needs(model: Model, points: Points, positions: Positions) -> Needs:
                 runs = model.signature.runs(points.row(position))
             for name, run in runs.items():
                 other = load(run.function)
-                row, fingerprint = other.signature.point_of(run), other.code.fingerprint
+                # `other` may be another import of the file, whose classes the run's values lack.
+                row, fingerprint = signature_of(run.function).point_of(run), other.code.fingerprint
                 needs.models[fingerprint] = other
                 rows = needs.rows.setdefault(fingerprint, [])
                 number = numbers.setdefault((fingerprint, token(row)), len(rows))

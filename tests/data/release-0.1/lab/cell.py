@@ -1,0 +1,5 @@
+from .kernels import square
+
+
+def simulate(x: float = 1.0):
+    return {"y": square(x)}

@@ -1,0 +1,6 @@
+from numba import njit
+
+
+@njit(cache=True)
+def square(x):
+    return x * x

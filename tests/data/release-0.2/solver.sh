@@ -1,0 +1,1 @@
+echo $(($(cat in.txt) * 7)) > out.txt
