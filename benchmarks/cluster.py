@@ -25,8 +25,8 @@ from distributed import Client, Scheduler, Worker
 from benchmarks.commands import cost_of
 from benchmarks.peer_runner import Figures, print_figures
 from simlib import run_sweep
-from simlib.execution.pools.dask import OWN_CLUSTER
-from simlib.execution.process import stock
+from simlib.backends.dask import OWN_CLUSTER
+from simlib.worker.pool import supervisors
 
 _WORKERS = 16
 _FILE_BYTES = 50_000_000
@@ -116,7 +116,7 @@ def _span_s(log: Path) -> float:
 
 def _case_s(cluster: _Cluster, name: str) -> float:
     """Run the whole command, on workers that have no model process yet."""
-    cluster.client.run(stock.close_idle)
+    cluster.client.run(supervisors.close_idle)
     with _project() as (folder, log):
         if name == "with_file":
             (folder / "recording.bin").write_bytes(os.urandom(_FILE_BYTES))
@@ -134,7 +134,7 @@ def _at_scale(cluster: _Cluster) -> Figures:
     room = psutil.virtual_memory().available // _WORKER_BYTES
     workers = max(_WORKERS, min(_WORKERS_PER_CORE * (os.cpu_count() or 1), room))
     cluster.grow(workers)
-    cluster.client.run(stock.close_idle)
+    cluster.client.run(supervisors.close_idle)
     figures: Figures = {"most_workers": workers}
     feeders = psutil.Process(), psutil.Process(cluster.processes[0].pid)
     for state in ("cold", "warm"):

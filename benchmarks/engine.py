@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.commands import Cost, cost_of
 from benchmarks.peer_runner import Figures, print_figures
-from simlib import files
+from simlib.utils import files
 
 _MODELS = """
 import numpy as np

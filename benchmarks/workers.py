@@ -8,28 +8,28 @@ from pathlib import Path
 
 from benchmarks.commands import cost_of
 from benchmarks.peer_runner import ROOT, Figures, print_figures
-from simlib.execution.pools.local import LocalPool
-from simlib.execution.runner import Runner
+from simlib.backends.local import LocalBackend
 from simlib.models.catalog import built_in_models
+from simlib.scheduling.runner import Runner
 from simlib.study.settings import Settings
 from simlib.study.study import load_study
 
 _ROUNDS = 3
 
 
-def _running_workers_s(pool: LocalPool) -> float:
+def _running_workers_s(pool: LocalBackend) -> float:
     """Time the sweep from an empty cache to its store, as a study's later sweeps have it."""
     sweep = load_study(ROOT / "config" / "config.yaml", built_in_models()).sweeps["cs_strength"]
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(Runner(Settings(results_dir=folder), pool.cores, pool=pool)) as runner,
+        closing(Runner(Settings(results_dir=folder), pool.cores, backend=pool)) as runner,
     ):
         start = time.perf_counter()
         runner.run(sweep, Path(folder, "s"))
         return time.perf_counter() - start
 
 
-def _whole_command_s(pool: LocalPool) -> float:
+def _whole_command_s(pool: LocalBackend) -> float:
     """Time a command that starts as many workers for this sweep alone."""
     words = ["results/cs_strength.zarr", "--cores", str(pool.cores), "-s", ROOT / "Snakefile"]
     with tempfile.TemporaryDirectory() as folder:
@@ -39,7 +39,7 @@ def _whole_command_s(pool: LocalPool) -> float:
 def measure() -> Figures:
     """Return median times and their ratios."""
     figures: Figures = {}
-    with closing(LocalPool(1)) as one, closing(LocalPool(2)) as two:
+    with closing(LocalBackend(1)) as one, closing(LocalBackend(2)) as two:
         for pool in (two, one):
             _running_workers_s(pool)
         for name, timed in (("running", _running_workers_s), ("command", _whole_command_s)):

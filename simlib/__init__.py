@@ -8,10 +8,10 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
+from simlib.compat.renamed import OldNames
 from simlib.errors import StudyError
 from simlib.model import Output, Param, Result, Run, model
 from simlib.paper import Finding, NotRun, Verdict, claim, figure
-from simlib.renamed import OldNames
 from simlib.version import VERSION
 
 if TYPE_CHECKING:

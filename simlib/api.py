@@ -7,17 +7,18 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simlib.calling.code import activated
-from simlib.calling.loading import Model, load_function, load_model
-from simlib.calling.signature import Signature
-from simlib.calling.values import coerce
 from simlib.errors import StudyError, within
-from simlib.importing import collecting_no_garbage
 from simlib.model import Result
 from simlib.models.catalog import built_in_models
-from simlib.study.inherit import Surroundings
+from simlib.parameters.signature import Signature
+from simlib.parameters.values import coerce
+from simlib.source.code import activated
+from simlib.source.interactive.callables import load_function
+from simlib.source.loading import Model, load_model
+from simlib.study.inherit import StudyContext
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
+from simlib.utils.importing import collecting_no_garbage
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,8 +97,8 @@ def run_sweep(
     if os.path.isfile(results_dir):
         raise StudyError(f"results_dir: {str(results_dir)!r} is a file (allowed: a folder)")
     loaded = _load(model)
-    around = Surroundings(built_in_models(), results_dir=Path(results_dir).expanduser())
-    sweep = parse_sweep(name or loaded.code.function, spec, loaded, Path(), around)
+    context = StudyContext(built_in_models(), results_dir=Path(results_dir).expanduser())
+    sweep = parse_sweep(name or loaded.code.function, spec, loaded, Path(), context)
     settings = Settings(results_dir=str(results_dir), dask_scheduler=scheduler or "")
     dataset = _run(sweep, settings, cores, keep=name is not None)
     errors = dataset["error"].values[dataset["status"].values == 2]
@@ -108,10 +109,10 @@ def run_sweep(
 
 
 def _run(sweep: Sweep, settings: Settings, cores: int, keep: bool) -> "xr.Dataset":
-    from simlib.execution.head_start import start_workers
+    from simlib.backends.choice import start_workers
 
     start_workers([sweep], settings, cores)
-    from simlib.execution.runner import Runner
+    from simlib.scheduling.runner import Runner
 
     runner = Runner(settings, cores)
     runner.while_waiting = _import_xarray
@@ -144,7 +145,7 @@ def evaluate(model: ModelLike, /, *, seed: int = 0, **parameters: Any) -> Result
 
 
 def _evaluate(model: Model, point: Mapping[str, Any]) -> Result:
-    from simlib.calling.call import call_model
+    from simlib.worker.call import call_model
 
     inputs = {}
     with activated(model.code):

@@ -8,9 +8,9 @@ import sys
 from collections.abc import Sequence
 from types import ModuleType
 
-from simlib.version import VERSION
 from simlib.errors import SimlibError, StudyError
-from simlib.scratch import stand_in_for_home
+from simlib.utils.scratch import stand_in_for_home
+from simlib.version import VERSION
 
 # Each has a module in `simlib.commands`, with `add_arguments(parser)` and `run(args)`.
 _COMMANDS = {

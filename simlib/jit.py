@@ -13,9 +13,10 @@ from typing import Any
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
-from simlib.calling.digests import digest
-from simlib.calling.sources import is_ours, module_fingerprint
-from simlib.scratch import compiled_code_in, one_process_at_a_time
+from simlib.source.snapshot import module_fingerprint
+from simlib.utils.hashing import digest
+from simlib.utils.ownership import is_simlib
+from simlib.utils.scratch import compiled_code_in, one_process_at_a_time
 
 # A private option of numba: no reference counting, so such a kernel cannot allocate arrays.
 NO_ALLOCATION: dict[str, Any] = {"_nrt": False}
@@ -40,7 +41,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         load_or_compile = getattr(dispatcher, "compile", None)  # Not under NUMBA_DISABLE_JIT.
         if not (load_or_compile and in_file and options.get("cache", True)):
             return dispatcher
-        ours = is_ours(function.__module__)
+        ours = is_simlib(function.__module__)
         source = (_our_fingerprint if ours else module_fingerprint)(function.__module__, path)
 
         @functools.cache
@@ -67,6 +68,6 @@ def is_from_numbas_cache(error: BaseException) -> bool:
 
 
 def _with_globals(source: str, function: Any) -> str:
-    from simlib.calling.live.assigned import hash_with_globals
+    from simlib.source.interactive.assigned import hash_with_globals
 
     return digest(f"{source}:{hash_with_globals(function)}".encode())

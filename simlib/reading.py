@@ -54,7 +54,8 @@ def read_sweep(
 def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":
     import numpy as np
 
-    from simlib.execution.adaptive import fill_sweep, so_far
+    from simlib.adaptive.resolve import so_far
+    from simlib.adaptive.trials import fill_sweep
     from simlib.storage.cache import Located, PointCache
     from simlib.storage.store import build_dataset
     from simlib.study.points import Points

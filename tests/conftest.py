@@ -4,9 +4,9 @@ from contextlib import closing
 import pytest
 import xarray as xr
 
-from simlib.execution.pools.local import LocalPool
-from simlib.execution.runner import Runner
+from simlib.backends.local import LocalBackend
 from simlib.models.catalog import built_in_models
+from simlib.scheduling.runner import Runner
 from simlib.study.settings import Settings
 from simlib.study.study import load_study
 from tests.project import Project
@@ -33,7 +33,7 @@ def load(project):
 @pytest.fixture(scope="session")
 def pool():
     """One worker for all tests."""
-    workers = LocalPool(1)
+    workers = LocalBackend(1)
     yield workers
     workers.close()
 
@@ -45,7 +45,7 @@ def run(project, load, pool, monkeypatch):
 
     def run_(entries, **settings):
         store = project.folder / "results" / "s.zarr"
-        runner = Runner(Settings(results_dir=str(store.parent), **settings), cores=1, pool=pool)
+        runner = Runner(Settings(results_dir=str(store.parent), **settings), cores=1, backend=pool)
         with closing(runner):
             run_.computed = runner.run(load(entries), store).computed
         return xr.open_zarr(store).load()

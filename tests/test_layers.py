@@ -1,50 +1,76 @@
-"""Imports follow the flow of data, and the Snakefile's stay light."""
+"""Imports follow the flow of data and form no circle, and the Snakefile's stay light."""
 
+import ast
+import graphlib
 import subprocess
 import sys
 
 import pytest
 
-from simlib.calling.outline import outline
 from tests.project import ROOT
 
 PACKAGE = ROOT / "simlib"
-BASE = "bundle collect errors files importing memory messages model paper renamed scratch"
+PUBLIC = {"bundle", "collect", "errors", "memory", "model", "paper", "version"}
 # The table in docs/architecture.md. Each row may import itself and the rows above it.
 ROWS = [
-    set(row.split())
-    for row in (
-        f"{BASE} version",
-        "analysis",
-        "calling jit",
-        "study",
-        "storage",
-        "execution",
-        "report",
-        "models",
-        "workflow",
-        "api reading commands cli __init__ __main__",
-    )
+    PUBLIC | {"utils"},
+    {"analysis"},
+    {"parameters", "outputs", "compat"},
+    {"source", "tracing", "jit"},
+    {"study"},
+    {"storage"},
+    {"worker"},
+    {"backends", "adaptive"},
+    {"scheduling"},
+    {"report"},
+    {"models"},
+    {"workflow"},
+    {"api", "reading", "commands", "cli", "__init__", "__main__"},
 ]
 ALLOWED = {part: set().union(*ROWS[: place + 1]) for place, row in enumerate(ROWS) for part in row}
-ALLOWED["report"] -= {"execution"}
-ALLOWED["models"] = ROWS[0] | {"analysis", "jit", "models"}
-STYLE = {"simlib.report", "simlib.report.style"}
-PARTS = {path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")}
+ALLOWED["report"] -= {"worker", "backends", "adaptive", "scheduling"}
+ALLOWED["models"] = PUBLIC | {"analysis", "jit", "models"}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-@pytest.mark.parametrize("part", sorted(PARTS))
-def test_no_import_runs_against_the_flow(part):
-    paths = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
+def imports(node):
+    """Yield simlib's modules that are imported anywhere but for a type checker."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names if alias.name in MODULES)
+    elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
+        for name in (f"{node.module}.{alias.name}" for alias in node.names):
+            yield name if name in MODULES else node.module
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports(child)
+
+
+@pytest.fixture(scope="module")
+def graph():
+    return {name: set(imports(ast.parse(path.read_bytes()))) for name, path in MODULES.items()}
+
+
+def part_of(module):
+    return module.partition(".")[2].partition(".")[0] or "__init__"
+
+
+def test_no_import_runs_against_the_flow(graph):
     wrong = [
-        (path.name, name)
-        for path in paths
-        for name in outline(path.read_bytes())[1]
-        if name.startswith("simlib.")
-        and name.split(".")[1] not in ALLOWED[part]
-        and not (part == "models" and name in STYLE)
+        (module, other)
+        for module, others in graph.items()
+        for other in others
+        if part_of(other) not in ALLOWED[part_of(module)]
+        and (part_of(module), other) != ("models", "simlib.report.style")
     ]
     assert wrong == []
+
+
+def test_there_is_no_circle_of_imports(graph):
+    assert "simlib.source.loading" in graph["simlib.source.interactive.callables"]
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES.keys()
 
 
 def test_planning_the_full_study_imports_no_numerical_library():

@@ -7,9 +7,9 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simlib import files
-from simlib.calling.loading import Model
 from simlib.commands.common import add_study_arguments, print_table, study_of
+from simlib.source.loading import Model
+from simlib.utils import files
 from simlib.workflow.lock import locked
 
 if TYPE_CHECKING:
@@ -63,10 +63,10 @@ def _versions(model: Model, points: "Points") -> Iterator[str]:
     """Yield the fingerprints of a model and of all those that it takes inputs from."""
     import numpy as np
 
-    from simlib.execution.inputs import find_needs
+    from simlib.source.inputs import find_input_runs
 
     yield from model.code.fingerprints
-    for _, other, its_points in find_needs(model, points, np.arange(points.count)).by_model():
+    for _, other, its_points in find_input_runs(model, points, np.arange(points.count)).by_model():
         yield from _versions(other, its_points)
 
 

@@ -4,12 +4,12 @@ import argparse
 from collections.abc import Mapping
 from typing import Any
 
-from simlib.calling.values import show
 from simlib.commands.common import add_study_arguments, print_table, study_of
-from simlib.messages import count
+from simlib.parameters.canonical import show
 from simlib.report.contents import own_sections
 from simlib.study.sampling import Span
 from simlib.study.sweep import Sweep, describe_point
+from simlib.utils.messages import count
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,6 @@ import argparse
 import json
 import textwrap
 
-from simlib.calling.signature import Signature
 from simlib.errors import StudyError
 from simlib.models.saccade.entries.saccade import saccade
 from simlib.models.saccade.measures.explanation import (
@@ -14,6 +13,7 @@ from simlib.models.saccade.measures.explanation import (
     find_unit,
     trace,
 )
+from simlib.parameters.signature import Signature
 from simlib.study.yamlfile import parse_assignments
 
 _EXAMPLES = """\

@@ -5,7 +5,7 @@ import re
 
 from simlib.commands.common import add_study_arguments, study_of
 from simlib.errors import unknown
-from simlib.messages import count
+from simlib.utils.messages import count
 
 # A model's output must not steer the terminal.
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the latest log of each point."""
-    from simlib.execution.logs import logs_of
+    from simlib.scheduling.logs import logs_of
 
     study = study_of(args)
     if args.sweep not in study.sweeps:

@@ -6,12 +6,13 @@ import inspect
 from pathlib import Path
 from typing import Any, Literal
 
-from simlib.calling.annotations import SEQUENCES, options, split_type
-from simlib.calling.loading import Model, load_model
-from simlib.calling.signature import REQUIRED, Parameter
-from simlib.calling.values import show
 from simlib.commands.common import print_table
 from simlib.models.catalog import built_in_models
+from simlib.parameters.annotations import SEQUENCES, options, split_type
+from simlib.parameters.canonical import show
+from simlib.parameters.parameter import Parameter
+from simlib.parameters.records import REQUIRED
+from simlib.source.loading import Model, load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

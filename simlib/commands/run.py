@@ -13,7 +13,7 @@ from simlib.api import available_cores
 from simlib.bundle import BUNDLE
 from simlib.commands.common import add_study_arguments
 from simlib.errors import StudyError
-from simlib.importing import collecting_no_garbage
+from simlib.utils.importing import collecting_no_garbage
 from simlib.workflow.session import OVERRIDES, STUDY_VARIABLE, Session, prepare
 
 _PROFILES = BUNDLE / "workflow" / "profiles"

@@ -6,8 +6,8 @@ import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from simlib.calling.loading import load_model
 from simlib.models.catalog import built_in_models
+from simlib.source.loading import load_model
 from simlib.study.study import load_study
 
 

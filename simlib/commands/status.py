@@ -61,7 +61,7 @@ def _stored(job: SweepJob) -> _State:
 def _cached(job: SweepJob) -> _State:
     import numpy as np
 
-    from simlib.execution.adaptive import so_far
+    from simlib.adaptive.resolve import so_far
     from simlib.storage.cache import PointCache
     from simlib.storage.reasons import why
     from simlib.study.points import Points

@@ -4,15 +4,15 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from simlib import files
 from simlib.api import available_cores
 from simlib.commands.common import add_study_arguments, study_of
 from simlib.errors import StudyError, unknown
-from simlib.messages import count
 from simlib.study.study import Study
+from simlib.utils import files
+from simlib.utils.messages import count
 
 if TYPE_CHECKING:
-    from simlib.execution.verify import Difference
+    from simlib.scheduling.verify import Difference
 
 _MOST_SHOWN = 10
 
@@ -43,8 +43,8 @@ def run(args: argparse.Namespace) -> int:
 
     import numpy as np
 
-    from simlib.execution.adaptive import so_far
-    from simlib.execution.verify import verify
+    from simlib.adaptive.resolve import so_far
+    from simlib.scheduling.verify import verify
 
     for option in ("points", "cores"):
         if (value := getattr(args, option)) is not None and value < 1:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from simlib import files
 from simlib.errors import brief
-from simlib.messages import say
 from simlib.paper import Claim, Finding, NotRun, Verdict
 from simlib.report.contents import Section
 from simlib.report.stores import Problem, open_stores, problem_of
+from simlib.utils import files
+from simlib.utils.messages import say
 
 COLUMNS = (
     "model",

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simlib.calling.sources import digest
 from simlib.errors import within
 from simlib.paper import Claim, Figure, Paper
 from simlib.report.script import Script, read_script, running
 from simlib.study.study import Study
 from simlib.study.sweep import Sweep
+from simlib.utils.hashing import digest
 
 FIGURE_FORMATS = ("png", "pdf")
 _PACKAGE = "simlib.report"

@@ -11,12 +11,12 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
-from simlib import files
 from simlib.errors import brief
 from simlib.paper import Figure
 from simlib.report import style
 from simlib.report.contents import FIGURE_FORMATS, Section
 from simlib.report.stores import Problem, open_stores, problem_of
+from simlib.utils import files
 
 # Without a date in the file, the same stores give the same bytes.
 _METADATA: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}}

@@ -10,13 +10,13 @@ from typing import Any
 import jinja2
 import xarray as xr
 
-from simlib import files
 from simlib.paper import Figure, Verdict
 from simlib.report import explorer
 from simlib.report.claims import read_findings
 from simlib.report.contents import Section
 from simlib.report.summary import Outline, failed_points, inherited
 from simlib.storage.store import NOT_RUN, open_store
+from simlib.utils import files
 
 _MOST_FAILURES = 20
 _MARKS = dict(zip(Verdict, "✓≈✗–", strict=True))

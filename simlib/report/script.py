@@ -11,12 +11,14 @@ from pathlib import Path
 from types import ModuleType, TracebackType
 from typing import Any
 
-from simlib.calling.code import Code, activated
-from simlib.calling.loading import describe_exception
-from simlib.calling.sources import collect, digest, is_installed, is_ours
 from simlib.collect import Marked, as_claims, as_figures, marked_in, marked_in_source
 from simlib.errors import StudyError, unknown, within
 from simlib.paper import MARKS, Claim, Figure, marked_functions
+from simlib.source.code import Code, activated
+from simlib.source.loading import describe_exception
+from simlib.source.snapshot import collect
+from simlib.utils.hashing import digest
+from simlib.utils.ownership import is_installed, is_simlib
 
 _MODULE = "simlib_report__"
 # Larger data files count by their size and time.
@@ -44,7 +46,7 @@ def read_script(path: Path, sweeps: Collection[str], results_dir: Path) -> Scrip
     own = {
         name: file.content
         for name, file in code.sources.modules.items()
-        if not is_ours(name) and file.path.suffix == ".py" and not is_installed(str(file.path))
+        if not is_simlib(name) and file.path.suffix == ".py" and not is_installed(str(file.path))
     }
     own[_MODULE] = code.sources.modules[_MODULE].content
     with within(path.name):
@@ -78,7 +80,7 @@ def running(code: Code) -> Iterator[ModuleType]:
         token = marked_functions.set(noted)
         try:
             exec(compile(file.content, str(file.path), "exec", dont_inherit=True), vars(module))
-            helpers = (sys.modules.get(n) for n in code.sources.modules if not is_ours(n))
+            helpers = (sys.modules.get(n) for n in code.sources.modules if not is_simlib(n))
             noted += [getattr(m, name) for m in filter(None, helpers) for name, _ in marked_in(m)]
             _name_the_rest(module, noted)
             yield module
@@ -93,7 +95,7 @@ def describe(error: BaseException) -> str:
     whole, kept = error.__traceback__, None
     for frame, line in reversed(list(traceback.walk_tb(whole))):
         name = frame.f_globals.get("__name__", "")
-        if not is_ours(name) or name.startswith("simlib.models."):
+        if not is_simlib(name) or name.startswith("simlib.models."):
             kept = TracebackType(kept, frame, frame.f_lasti, line)
     try:
         return describe_exception(error.with_traceback(kept))
@@ -107,7 +109,7 @@ def _name_the_rest(module: ModuleType, functions: list[Any]) -> None:
     for function in functions:
         marks = getattr(function, MARKS)
         # Importing from a built-in paper marks that paper's figures, which are not this file's.
-        if id(marks[0]) not in seen and not is_ours(getattr(function, "__module__", "") or ""):
+        if id(marks[0]) not in seen and not is_simlib(getattr(function, "__module__", "") or ""):
             seen.update(map(id, marks))
             setattr(
                 module,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from simlib.messages import count
 from simlib.paper import NotRun
 from simlib.report.script import describe
 from simlib.storage.store import FAILED, open_store
+from simlib.utils.messages import count
 
 
 class Problem(NamedTuple):

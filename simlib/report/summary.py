@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simlib.calling.values import show
+from simlib.parameters.canonical import show
 from simlib.study.study import Study
 from simlib.study.sweep import Sweep, describe_point
 

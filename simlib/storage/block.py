@@ -21,13 +21,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from simlib.calling.digests import digest
-from simlib.calling.outputs import Label, Outputs
 from simlib.errors import RunError
+from simlib.outputs.labelling import Outputs, OutputSpec
 from simlib.study.points import Keys
+from simlib.utils.hashing import digest
 
 FILE_NAME = re.compile(r"(v2-)?[0-9a-f]+\.npz")
-_SEEN = "seen.json"
+_DEPENDENCIES = "seen.json"
 _PAUSES_S = (0.0, 0.05, 0.25, 1.0)
 
 
@@ -44,7 +44,9 @@ def file_name(content: bytes) -> str:
     return f"v2-{digest(content)}.npz"
 
 
-def encode(keys: Keys, results: Sequence[Outputs], seen: Mapping[str, str] | None = None) -> bytes:
+def encode(
+    keys: Keys, results: Sequence[Outputs], dependencies: Mapping[str, str] | None = None
+) -> bytes:
     """Return the content of a block file."""
     labels = sorted(results[0])
     arrays = {"keys": keys}
@@ -59,7 +61,7 @@ def encode(keys: Keys, results: Sequence[Outputs], seen: Mapping[str, str] | Non
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr("labels.json", json.dumps(labels))
-        archive.writestr(_SEEN, json.dumps(dict(seen or {}), sort_keys=True))
+        archive.writestr(_DEPENDENCIES, json.dumps(dict(dependencies or {}), sort_keys=True))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
@@ -79,25 +81,25 @@ class Block:
         """Return the key of each row."""
         return self._arrays("keys")[0]
 
-    def seen(self) -> dict[str, str]:
+    def dependencies(self) -> dict[str, str]:
         """Return what the points depended on besides their code and their parameters."""
-        return self._seen
+        return self._dependencies
 
     @functools.cached_property
-    def _seen(self) -> dict[str, str]:
-        return json.loads(self._read(_SEEN)[0]) if self.format > 1 else self.assumed
+    def _dependencies(self) -> dict[str, str]:
+        return json.loads(self._read(_DEPENDENCIES)[0]) if self.format > 1 else self.assumed
 
     @functools.cached_property
-    def labels(self) -> list[Label]:
+    def labels(self) -> list[OutputSpec]:
         """The outputs that every row has."""
         entries = json.loads(self._read("labels.json")[0])
-        return [Label(name, tuple(dims), *rest) for name, dims, *rest in entries]
+        return [OutputSpec(name, tuple(dims), *rest) for name, dims, *rest in entries]
 
-    def shapes(self, label: Label) -> np.ndarray:
+    def shapes(self, label: OutputSpec) -> np.ndarray:
         """Return an output's shape in each row."""
         return self._arrays(f"{self.labels.index(label)}.shapes")[0]
 
-    def column(self, label: Label) -> "Column":
+    def column(self, label: OutputSpec) -> "Column":
         """Return an output's values in all rows."""
         number = self.labels.index(label)
         return Column(*self._arrays(f"{number}.values", f"{number}.shapes"))

@@ -15,15 +15,15 @@ from pathlib import Path
 
 import numpy as np
 
-from simlib import files
-from simlib.calling.code import Code
-from simlib.calling.outputs import Label, doubtful
-from simlib.calling.seen import UNISOLATED, Checker, plainly_read
-from simlib.messages import say
 from simlib.model import Result
+from simlib.outputs.labelling import OutputSpec, doubtful
+from simlib.source.code import Code
 from simlib.storage.block import FILE_NAME, Block, Column, DamagedBlock, encode, file_name
 from simlib.storage.index import Index
 from simlib.study.points import Keys, Positions
+from simlib.tracing.dependencies import UNISOLATED, DependencyChecker, plainly_read
+from simlib.utils import files
+from simlib.utils.messages import log, say
 
 _READER_BYTES = 64_000_000
 _COLUMN_OVERHEAD_BYTES = 1000
@@ -58,11 +58,11 @@ class Located:
             if number >= 0:
                 yield self.blocks[number], positions
 
-    def seen(self) -> dict[str, str]:
+    def dependencies(self) -> dict[str, str]:
         """Return all that these points depended on besides their code and their parameters."""
         union: dict[str, str] = {}
         for number in np.flatnonzero(np.bincount(self.block + 1)[1:]):
-            union |= self.blocks[number].seen()
+            union |= self.blocks[number].dependencies()
         return dict(sorted(union.items()))
 
 
@@ -88,7 +88,7 @@ class PointCache:
     def recheck(self) -> None:
         """Look anew at the files and packages that blocks depend on."""
         with self._lock:
-            self._checker = Checker(self._code)
+            self._checker = DependencyChecker(self._code)
             self._sort_all()
 
     def locate(self, keys: Keys) -> Located:
@@ -123,7 +123,7 @@ class PointCache:
                             {k: column[row] for k, column in columns.items()}
                             for row in kept.tolist()
                         ]
-                        self.add(encode(block_keys[kept], rows, block.seen()))
+                        self.add(encode(block_keys[kept], rows, block.dependencies()))
                     block.path.unlink(missing_ok=True)
 
     def _refresh(self) -> None:
@@ -162,9 +162,9 @@ class PointCache:
     def _changes(self, block: Block) -> list[str]:
         if block.format == 1 and doubtful(block.labels, self._code.sources.may_return):
             return ["the way in which simlib stores units and labels"]
-        if UNISOLATED in block.seen() and not self._unisolated:
+        if UNISOLATED in block.dependencies() and not self._unisolated:
             return ["the key 'isolate'"]
-        return self._checker.changed(block.seen())
+        return self._checker.changed(block.dependencies())
 
     def _sort_all(self) -> None:
         self._blocks: list[Block] = []
@@ -174,7 +174,8 @@ class PointCache:
             self._sort(block, keys)
 
     def _sort(self, block: Block, keys: Keys) -> None:
-        if self._changes(block):
+        if changes := self._changes(block):
+            log.debug("not using the %d points of %s: %s changed", len(keys), block.path, changes)
             self._outdated.append((block, keys))
         else:
             self._blocks.append(block)
@@ -197,7 +198,7 @@ class Reader:
     """Read single points, keeping the last blocks in memory."""
 
     def __init__(self) -> None:
-        self._recent: dict[Block, tuple[dict[Label, Column], int]] = {}
+        self._recent: dict[Block, tuple[dict[OutputSpec, Column], int]] = {}
         self._bytes = 0
 
     def result(self, located: Located, position: int) -> Result:
@@ -208,7 +209,7 @@ class Reader:
         row = int(located.row[position])
         return Result({label.name: column[row].copy() for label, column in columns.items()})
 
-    def _columns(self, block: Block) -> dict[Label, Column]:
+    def _columns(self, block: Block) -> dict[OutputSpec, Column]:
         if block not in self._recent:
             while self._bytes > _READER_BYTES:
                 self._bytes -= self._recent.pop(next(iter(self._recent)))[1]

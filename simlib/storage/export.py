@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from simlib import files
 from simlib.errors import SimlibError, StudyError, unknown
 from simlib.storage.time_axis import along_time
+from simlib.utils import files
 
 ENDINGS = (".nc", ".csv", ".parquet")
 # A table is written in parts of about this many values, and netCDF arrays in parts of these bytes.

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simlib.calling.arrays import rounds
-from simlib.calling.outputs import TIME_AXIS, default_dims
 from simlib.model import Output
+from simlib.outputs.arrays import rounds
+from simlib.outputs.labelling import TIME_AXIS, default_dims
 from simlib.storage.cache import Located
 from simlib.storage.variable import Holder, Variable
 
@@ -156,12 +156,12 @@ class _Planner:
         kind, dim = coordinate.dtype.kind, coordinate.name
         if kind not in "Ub" and (kind != "i" or all(map(_rises, self._values(coordinate)))):
             return {}
-        seen, fewest = set(), self.sizes[dim]
+        dependencies, fewest = set(), self.sizes[dim]
         for values in self._values(coordinate):
             own = set(values.tolist())
-            seen |= own
+            dependencies |= own
             fewest = min(fewest, len(own))
-            if len(own) < len(values) or len(seen) > max(
+            if len(own) < len(values) or len(dependencies) > max(
                 _FEW_LABELS, _MOST_GROWTH * self.sizes[dim]
             ):
                 return {}
@@ -170,13 +170,15 @@ class _Planner:
             return {}
         in_order = coordinate.shared is not None
         if not in_order:
-            coordinate.shared = np.array(sorted(seen), str if kind == "U" else coordinate.dtype)
-            self.sizes[dim] = len(seen)
+            coordinate.shared = np.array(
+                sorted(dependencies), str if kind == "U" else coordinate.dtype
+            )
+            self.sizes[dim] = len(dependencies)
         misfits: dict[int, str] = {}
         for variable in along:
             if not in_order:
                 variable.orders[variable.dims.index(dim)] = coordinate
-            if fewest < len(seen):
+            if fewest < len(dependencies):
                 misfits |= variable.settle_type(self.holders[variable.name], with_nan=True)
         return misfits
 

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simlib import files
-from simlib.calling.digests import digest
-from simlib.calling.sources import CELLS
-from simlib.calling.values import show, token
+from simlib.parameters.canonical import show, token
+from simlib.source.snapshot import CELLS
 from simlib.storage.cache import PointCache
 from simlib.study.points import Keys
+from simlib.utils import files
+from simlib.utils.hashing import digest
 
 if TYPE_CHECKING:
     from simlib.study.sweep import Sweep
@@ -54,7 +54,7 @@ def _parts(sweep: "Sweep") -> _Parts:
             parts["/".join(file.path.parts[-depth:])] = [file.digest, ""]
     parts |= {name: [file.digest, ""] for name, file in sources.data.items()}
     parts |= {f"the package {name}": [version] * 2 for name, version in sources.libraries.items()}
-    parts |= {f"`{name}`": [state, ""] for name, state in sources.live.items()}
+    parts |= {f"`{name}`": [state, ""] for name, state in sources.from_caller.items()}
     for name, value in sweep.fixed.items():
         shown = show(value)
         state = digest(token(value).encode(errors="backslashreplace"))

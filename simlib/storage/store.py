@@ -3,28 +3,33 @@
 Stores are in zarr format 2 with consolidated metadata, which xarray opens without warnings.
 """
 
+import atexit
 import functools
 import itertools
 import json
 import math
+import os
 import re
+import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simlib import files
-from simlib.calling.canonical import Measured, as_json, labels
-from simlib.calling.versions import versions
 from simlib.errors import SimlibError
+from simlib.parameters.canonical import Measured, as_json, labels
+from simlib.source.packages import versions
 from simlib.storage.block import Block
 from simlib.storage.cache import Located
 from simlib.storage.layout import Variable, plan_layout
 from simlib.storage.zarr2 import Array, Corner, region, write_group
 from simlib.study.study import check_store_size
 from simlib.study.sweep import FORMAT_VERSION, Sweep
+from simlib.utils import files
 
+if TYPE_CHECKING:
+    import xarray as xr
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -244,3 +249,19 @@ def _in_memory(
     chunks = _cut(values.shape, _LARGEST_CHUNK_BYTES // _item_bytes(values.dtype))
     parts = [((0,) * values.ndim, values)]
     return Array(name, dims, values.shape, chunks, values.dtype, attributes, parts)
+
+
+def open_pinned(store: Path) -> "xr.Dataset":
+    """Open a store lazily, through hard links that last until Python ends."""
+    pinned = files.temporary(store.absolute().parent / ".simlib" / "held")
+    files.clear_unfinished(pinned.parent)
+    atexit.register(files.remove, pinned)
+    shutil.copytree(store, pinned, copy_function=_link_or_copy)
+    return open_store(pinned)
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)

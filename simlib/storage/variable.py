@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from simlib.calling.arrays import PADDING, kind_of, rounds
-from simlib.calling.outputs import Label
-from simlib.calling.units import ratio, scaled
+from simlib.outputs.arrays import PADDING, kind_of, rounds
+from simlib.outputs.labelling import OutputSpec
+from simlib.parameters.units import ratio, scaled
 from simlib.storage.block import Block, Column
 from simlib.storage.cache import Located
 from simlib.study.points import Positions
 
-Read = Callable[[Block, Label], Column]
+Read = Callable[[Block, OutputSpec], Column]
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Variable:
     """
 
     name: str
-    labels: dict[Block, Label] = field(default_factory=dict)
+    labels: dict[Block, OutputSpec] = field(default_factory=dict)
     gaps: dict[Block, np.ndarray] = field(default_factory=dict)
     dims: tuple[str, ...] = ()
     unit: str = "1"
@@ -134,7 +134,7 @@ class Holder:
     """The points for which one block holds an output."""
 
     block: Block
-    label: Label
+    label: OutputSpec
     positions: Positions
     rows: Positions
 
@@ -153,11 +153,11 @@ class Holder:
         return self.positions[np.isin(self.rows, owner[passed])].tolist()
 
 
-def _kind(label: Label) -> str:
+def _kind(label: OutputSpec) -> str:
     return kind_of(label.dtype)
 
 
-def _gaps(block: Block, label: Label) -> np.ndarray:
+def _gaps(block: Block, label: OutputSpec) -> np.ndarray:
     """Mark the rows that hold a single NaN or an empty array, which models use for "nothing"."""
     shapes = block.shapes(label)
     if label.dims or np.dtype(label.dtype).kind != "f":
@@ -165,7 +165,7 @@ def _gaps(block: Block, label: Label) -> np.ndarray:
     return np.isnan(block.column(label).values)
 
 
-def _misfit(label: Label, model: Label) -> str:
+def _misfit(label: OutputSpec, model: OutputSpec) -> str:
     name = label.name
     if label.dims != model.dims:
         return f"output {name!r} has dimensions {label.dims}, elsewhere {model.dims}"

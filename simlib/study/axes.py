@@ -8,9 +8,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from simlib.calling.signature import Parameter
-from simlib.calling.values import coerce, show, split_type, token
 from simlib.errors import StudyError, brief, unknown, within
+from simlib.parameters.annotations import split_type
+from simlib.parameters.canonical import show, token
+from simlib.parameters.parameter import Parameter
+from simlib.parameters.values import coerce
 from simlib.study import limits
 
 Columns = dict[str, list[Any]]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simlib.calling.signature import Signature
-from simlib.calling.values import coerce
 from simlib.errors import StudyError, within
+from simlib.parameters.signature import Signature
+from simlib.parameters.values import coerce
 from simlib.study import limits
 from simlib.study.axes import (
     Columns,

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simlib.calling.loading import Model, load_model
-from simlib.calling.signature import Signature
 from simlib.errors import StudyError, brief, unknown, within
+from simlib.parameters.signature import Signature
+from simlib.source.loading import Model, load_model
 from simlib.study import limits
 from simlib.study.axes import mapping_of, names_of
 from simlib.study.textfile import path_of, read_text
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class StudyContext:
     """What a sweep can refer to: built-in models, and the study's sweeps with their models.
 
     Outside a study, it can refer to the finished searches in `results_dir`.
@@ -48,7 +48,7 @@ def source_of(spec: Any) -> str:
     return source if isinstance(source, str) else ""
 
 
-def parse_fixed_from(spec: Any, model: Model, folder: Path, around: Surroundings) -> Inherited:
+def parse_fixed_from(spec: Any, model: Model, folder: Path, context: StudyContext) -> Inherited:
     """Check a sweep's `fixed_from`, and return the values that its model takes from there."""
     ignored: list[str] = []
     if isinstance(spec, Mapping) and not hasattr(spec, "attrs"):
@@ -56,20 +56,20 @@ def parse_fixed_from(spec: Any, model: Model, folder: Path, around: Surroundings
         with within("ignore"):
             ignored = names_of(spec.get("ignore"))
         spec = spec.get("source")
-    if (attrs := _stored_attrs(spec, around.results_dir)) is not None:
+    if (attrs := _stored_attrs(spec, context.results_dir)) is not None:
         return _from_store(attrs, model.signature, ignored)
     if not isinstance(spec, str | Path):
         raise StudyError(f"{brief(spec)} is not the name of a search, or the path of a YAML file")
-    if spec in around.sweeps:
-        return _from_search(around.sweeps[str(spec)], model.signature, ignored)
+    if spec in context.sweeps:
+        return _from_search(context.sweeps[str(spec)], model.signature, ignored)
     path = path_of(spec, folder)
     if not path.suffix and not path.is_file():
         hint = "; a file of values is written with its ending, as in 'values.yaml'"
-        raise StudyError(f"{unknown('sweep', spec, around.models)}{hint}")
+        raise StudyError(f"{unknown('sweep', spec, context.models)}{hint}")
     with within(str(path)):
         values = _without(read_values(path), ignored)
         taken = {name: value for name, value in values.items() if model.signature.accepts(name)}
-        _check_passed_over(values, taken, model, around)
+        _check_passed_over(values, taken, model, context)
         return Inherited(model.signature.convert(taken, path.parent), path=path.resolve())
 
 
@@ -126,20 +126,20 @@ def _without(values: Mapping[str, Any], ignored: Iterable[str]) -> dict[str, Any
 
 
 def _check_passed_over(
-    values: Mapping[str, Any], taken: Mapping[str, Any], model: Model, around: Surroundings
+    values: Mapping[str, Any], taken: Mapping[str, Any], model: Model, context: StudyContext
 ) -> None:
     """Refuse a name that no model has, of the study or of a paper whose code this one uses."""
-    others = [other.signature for other in around.models.values()]
+    others = [other.signature for other in context.models.values()]
     named = {name for signature in others for name in signature.parameters}
     strange = [name for name in values if name not in taken and name not in named]
     if values and not taken:
         raise StudyError(f"the model has none of the file's parameters ({', '.join(values)})")
     if not strange:
         return
-    for name, place in around.built_in.items():
+    for name, place in context.built_in.items():
         paper = ".".join(place.split(".")[:3]) + "."
         if any(module.startswith(paper) for module in model.code.sources.modules):
-            parameters = load_model(name, Path(), around.built_in).signature.parameters
+            parameters = load_model(name, Path(), context.built_in).signature.parameters
             if not (strange := [key for key in strange if key not in parameters]):
                 return
     raise StudyError(

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simlib.calling.values import token
+from simlib.errors import brief
+from simlib.parameters.canonical import token
 
 if TYPE_CHECKING:
     from simlib.study.sweep import Sweep
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 Keys = NDArray[np.bytes_]
 Positions = NDArray[np.int64]
 KEY_TYPE = np.dtype("S16")
+_MOST_VALUES = 12
 
 
 @dataclass(frozen=True)
@@ -87,3 +89,12 @@ def _hashes(name: str, values: Sequence[Any]) -> NDArray[np.uint64]:
     texts = (f"{name}={token(value)}".encode() for value in values)
     joined = b"".join(hashlib.blake2b(text, digest_size=16).digest() for text in texts)
     return np.frombuffer(joined, dtype="<u8").reshape(-1, 2)
+
+
+def describe_position(points: Points, position: int) -> str:
+    """Return the values that vary, such as "gain=2.5, seed=1"."""
+    varied = points.varied(np.array([position])).items()
+    shown = [f"{name}={brief(values[0], 30)}" for name, values in varied]
+    if len(shown) > _MOST_VALUES:
+        shown[_MOST_VALUES - 1 : -1] = ["..."]
+    return ", ".join(shown) or "its one point"

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from simlib.calling.signature import Signature
 from simlib.errors import StudyError, within
+from simlib.parameters.signature import Signature
 from simlib.study.axes import field, mapping_of
 from simlib.study.sampling import Span, parse_span
 from simlib.study.search import check_output

@@ -5,9 +5,10 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from simlib.calling.signature import Signature
-from simlib.calling.values import NUMBER, Plain, coerce, token
 from simlib.errors import StudyError, brief, within
+from simlib.parameters.canonical import Plain, token
+from simlib.parameters.signature import Signature
+from simlib.parameters.values import NUMBER, coerce
 from simlib.study.axes import Columns, mapping_of, names_of, refuse_too_many, seed_of
 from simlib.study.table import read_table
 from simlib.study.textfile import path_of

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simlib.calling.signature import Parameter, Signature
 from simlib.errors import StudyError, brief, within
+from simlib.parameters.parameter import Parameter
+from simlib.parameters.signature import Signature
 from simlib.study.axes import Columns, describe_point, mapping_of, rows_of
 from simlib.study.expressions import Expression
 

@@ -5,9 +5,10 @@ import warnings
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from simlib.calling.signature import Parameter, Signature
-from simlib.calling.values import split_type
 from simlib.errors import StudyError, brief, within
+from simlib.parameters.annotations import split_type
+from simlib.parameters.parameter import Parameter
+from simlib.parameters.signature import Signature
 from simlib.study.axes import field, mapping_of, round_value
 
 SPAN_KEYS = ("low", "high", "log", "integer")

@@ -6,9 +6,13 @@ It knows the form of a study. Whether the values suit a model is for `load_study
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from simlib.calling.loading import Model
-from simlib.calling.signature import REQUIRED, Parameter, Signature
-from simlib.calling.values import NUMBER, show, split_type
+from simlib.parameters.annotations import split_type
+from simlib.parameters.canonical import show
+from simlib.parameters.parameter import Parameter
+from simlib.parameters.records import REQUIRED
+from simlib.parameters.signature import Signature
+from simlib.parameters.values import NUMBER
+from simlib.source.loading import Model
 from simlib.study import limits
 from simlib.study.design import DESIGNS
 from simlib.study.policy import MOST_RETRIES

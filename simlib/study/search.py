@@ -7,9 +7,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from simlib.calling.signature import Parameter, Signature
-from simlib.calling.values import show, split_type, token
 from simlib.errors import StudyError, brief, unknown, within
+from simlib.parameters.annotations import split_type
+from simlib.parameters.canonical import show, token
+from simlib.parameters.parameter import Parameter
+from simlib.parameters.signature import Signature
 from simlib.study import limits
 from simlib.study.axes import axis_values, field, is_number, mapping_of, names_of
 from simlib.study.inherit import Inherited

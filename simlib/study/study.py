@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simlib.calling.loading import load_model
-from simlib.calling.signature import Signature
 from simlib.errors import StudyError, within
-from simlib.files import format_bytes
+from simlib.parameters.signature import Signature
+from simlib.source.loading import load_model
 from simlib.study import limits
 from simlib.study.axes import field, mapping_of, refuse_too_many
-from simlib.study.inherit import Surroundings, source_of
+from simlib.study.inherit import StudyContext, source_of
 from simlib.study.settings import Settings
 from simlib.study.sweep import KEYS, Sweep, check_name, parse_sweep
 from simlib.study.textfile import read_text
 from simlib.study.yamlfile import parse_yaml
+from simlib.utils.files import format_bytes
 
 
 @dataclass(frozen=True)
@@ -97,10 +97,10 @@ def _parse_sweeps(
             with within("model"):
                 models[name] = load(reference)
     sweeps: dict[str, Sweep] = {}
-    around, total = Surroundings(built_in, models, sweeps), 0
+    context, total = StudyContext(built_in, models, sweeps), 0
     for name in _sources_first(specs):
         with within(f"sweep {name!r}"):
-            sweep = sweeps[name] = parse_sweep(name, specs[name], models[name], folder, around)
+            sweep = sweeps[name] = parse_sweep(name, specs[name], models[name], folder, context)
             point_bytes = sweep.model.signature.declaration.point_kb * 1000
             check_store_size(sweep.size * point_bytes, settings.max_store_gb)
             total += sweep.size

@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from simlib.calling.loading import Model, describe_exception
-from simlib.calling.sources import digest
-from simlib.calling.values import token
 from simlib.errors import StudyError, brief, within
+from simlib.parameters.canonical import token
+from simlib.source.loading import Model, describe_exception
 from simlib.study.axes import Columns, describe_point, mapping_of, rows_of
 from simlib.study.design import Design, check_rules_leave_points, parse_design, parse_resources
-from simlib.study.inherit import Inherited, Surroundings, parse_fixed_from
+from simlib.study.inherit import Inherited, StudyContext, parse_fixed_from
 from simlib.study.policy import POLICY_KEYS, Policy, parse_policy
 from simlib.study.refine import Refine
 from simlib.study.rules import Derived, Rules, derived_names, parse_rules, places
 from simlib.study.sampling import Sample
 from simlib.study.search import Search
+from simlib.utils.hashing import digest
 
 __all__ = ["FORMAT_VERSION", "KEYS", "Sweep", "check_name", "describe_point", "parse_sweep"]
 
@@ -41,7 +41,7 @@ class Sweep:
     if that does not vary. `given` names the parameters that the study sets, in whichever way. The
     points at the positions `excluded` are not run. `attrs` are further attributes of the store.
 
-    The points of an adaptive sweep depend on results, and `execution.adaptive.resolve` finds them.
+    The points of an adaptive sweep depend on results, and `simlib.adaptive.resolve` finds them.
     Until then a `search` or `refine` has only its first point in `axes`, and the values called
     `open` stand in for the best point of the search `upstream`, which `with_best` takes.
     """
@@ -174,14 +174,14 @@ def parse_sweep(
     spec: Mapping[str, Any],
     model: Model,
     folder: Path,
-    around: Surroundings | None = None,
+    context: StudyContext | None = None,
 ) -> Sweep:
     """Check a sweep's entries against its model. Tables and files are looked for in `folder`."""
     inherited = Inherited()
     if spec.get("fixed_from") is not None:
         with within("fixed_from"):
-            around = around or Surroundings()
-            inherited = parse_fixed_from(spec["fixed_from"], model, folder, around)
+            context = context or StudyContext()
+            inherited = parse_fixed_from(spec["fixed_from"], model, folder, context)
     sweep = _build(name, spec, model, folder, inherited)
     if inherited.source is None:
         return sweep

@@ -5,9 +5,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from simlib.calling.signature import Signature
-from simlib.calling.values import NUMBER, Plain, coerce, split_type
 from simlib.errors import StudyError, brief, unknown, within
+from simlib.parameters.annotations import split_type
+from simlib.parameters.canonical import Plain
+from simlib.parameters.signature import Signature
+from simlib.parameters.values import NUMBER, coerce
 from simlib.study import limits
 from simlib.study.cells import Row, split_table
 from simlib.study.textfile import read_text

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from simlib.errors import StudyError
-from simlib.files import format_bytes
+from simlib.utils.files import format_bytes
 
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _MARKS = (

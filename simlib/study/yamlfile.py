@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from simlib.calling.canonical import Plain, PlainList
 from simlib.errors import StudyError, brief, within
+from simlib.parameters.canonical import Plain, PlainList
 from simlib.study import limits
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -17,9 +17,9 @@ from multiprocessing.connection import Connection
 from typing import Any, NoReturn, TypeVar
 
 from simlib.errors import RunError, SimlibError
-from simlib.execution.process import reaper
-from simlib.execution.process.launch import launch
-from simlib.importing import collecting_no_garbage
+from simlib.utils import processes
+from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.processes import launch
 
 T = TypeVar("T")
 _Process = tuple["subprocess.Popen[bytes]", Connection]
@@ -77,7 +77,7 @@ def _launch() -> _Process:
 
 
 def _end(process: "subprocess.Popen[bytes]", connection: Connection) -> int:
-    reaper.kill_group(process.pid)
+    processes.kill_group(process.pid)
     connection.close()
     return process.wait()
 
@@ -113,7 +113,7 @@ def _answer(folder: str, function: Callable[..., Any], arguments: tuple[Any, ...
 def _end_without(parent: int) -> None:
     while os.getppid() == parent:
         threading.Event().wait(0.5)
-    reaper.kill_group(os.getpid())
+    processes.kill_group(os.getpid())
 
 
 atexit.register(close)

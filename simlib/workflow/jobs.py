@@ -14,18 +14,18 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from simlib import files
 from simlib.errors import RunError, SimlibError
-from simlib.messages import count, format_duration, say
 from simlib.report import tasks
 from simlib.report.summary import outline_of
 from simlib.study.sweep import Sweep
+from simlib.utils import files
+from simlib.utils.messages import count, format_duration, say
 from simlib.workflow import drawing
 from simlib.workflow.plan import Job, Plan, SweepJob
 
 if TYPE_CHECKING:
-    from simlib.execution.demand import Tally
-    from simlib.execution.runner import Runner
+    from simlib.scheduling.request import SweepStats
+    from simlib.scheduling.runner import Runner
 
 # What a job notes in its stamp.
 Record = dict[str, Any]
@@ -42,7 +42,7 @@ class Jobs:
         self.problem = ""
         self.due = self._done = 0
         self._runner: Runner | None = None
-        self._started: dict[str, Future[tuple[Tally, float]]] = {}
+        self._started: dict[str, Future[tuple[SweepStats, float]]] = {}
         self._threads = ThreadPoolExecutor(_MOST_SWEEPS_AT_ONCE, "simlib sweep")
         self._lock = threading.Lock()
 
@@ -59,22 +59,22 @@ class Jobs:
             started, runner = self._started.get(name), self._runner_for(threads)
             for share in job.shares(most_shares):
                 runner.accept_failures(job.sweep, (share.record() or {}).get("errors", {}))
-            tally, wall_s = started.result() if started else (None, 0.0)
+            stats, wall_s = started.result() if started else (None, 0.0)
             start = time.monotonic()
-            tally = runner.run(job.sweep, job.store, tally)
-            record |= {"seal": job.seal(), "failed": len(tally.errors), "cpu_s": tally.cpu_s}
-            record |= {"seen": tally.seen, "wall_s": wall_s + time.monotonic() - start}
-            record["failures"] = _failures(job, tally)
-            summary = f"{count(tally.size, 'point')}, {count(tally.computed, 'run')} computed"
-            record["summary"] = summary + f", {len(tally.errors):,} failed" * bool(tally.errors)
-            record["size"] = tally.size
+            stats = runner.run(job.sweep, job.store, stats)
+            record |= {"seal": job.seal(), "failed": len(stats.errors), "cpu_s": stats.cpu_s}
+            record |= {"seen": stats.dependencies, "wall_s": wall_s + time.monotonic() - start}
+            record["failures"] = _failures(job, stats)
+            summary = f"{count(stats.size, 'point')}, {count(stats.computed, 'run')} computed"
+            record["summary"] = summary + f", {len(stats.errors):,} failed" * bool(stats.errors)
+            record["size"] = stats.size
 
     def share(self, name: str, share: int, most: int, threads: int) -> None:
         """Compute one cluster job's part of a sweep."""
         job = self.plan.sweeps[name].shares(most)[share]
         with self._doing(job) as record:
-            tally, errors = self._runner_for(threads).run_share(job.sweep, job.share, job.shares)
-            record |= {"summary": f"{count(tally.computed, 'run')} computed", "errors": errors}
+            stats, errors = self._runner_for(threads).run_share(job.sweep, job.share, job.shares)
+            record |= {"summary": f"{count(stats.computed, 'run')} computed", "errors": errors}
 
     def figure(self, rule: str) -> None:
         """Draw a figure."""
@@ -101,23 +101,23 @@ class Jobs:
             return
         self._runner.close()
         self._threads.shutdown(cancel_futures=True)
-        for store in self._runner.spoiled_stores():
+        for store in self._runner.stores_with_discarded_points():
             files.withdraw(store)
             self.problem = self.problem or f"{store} held discarded points and is gone; run again"
 
-    def _compute(self, runner: "Runner", job: SweepJob) -> "tuple[Tally, float]":
-        from simlib.execution.demand import Tally
+    def _compute(self, runner: "Runner", job: SweepJob) -> "tuple[SweepStats, float]":
+        from simlib.scheduling.request import SweepStats
 
         if job.sweep.upstream and job.sweep.upstream.name in self._started:
             self._started[job.sweep.upstream.name].result()
-        tally, start = Tally(), time.monotonic()
+        stats, start = SweepStats(), time.monotonic()
         try:
-            runner.compute(job.sweep, tally)
+            runner.compute(job.sweep, stats)
         except SimlibError as error:
             if not self.stop.is_set() and not self.problem and len(self._started) > 1:
                 say(f"{job.sweep.name} cannot be finished: {error}")  # Its job may be hours away.
             raise
-        return tally, time.monotonic() - start
+        return stats, time.monotonic() - start
 
     def _despite_a_crash(self, task: Callable[..., Record], *arguments: object) -> Record:
         try:
@@ -129,7 +129,7 @@ class Jobs:
 
     def _runner_for(self, threads: int) -> "Runner":
         with self._lock:
-            from simlib.execution.runner import Runner
+            from simlib.scheduling.runner import Runner
 
             if self._runner is None:
                 self._runner = Runner(self.plan.study.settings, threads, self.stop)
@@ -165,8 +165,8 @@ def _depth(sweep: Sweep) -> int:
     return 1 + _depth(sweep.upstream) if sweep.upstream else 0
 
 
-def _failures(job: SweepJob, tally: "Tally") -> list[str]:
-    if not tally.errors:
+def _failures(job: SweepJob, stats: "SweepStats") -> list[str]:
+    if not stats.errors:
         return []
     from simlib.report.summary import failed_points
     from simlib.storage.store import open_store

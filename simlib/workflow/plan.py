@@ -14,15 +14,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simlib import files
-from simlib.calling.seen import changed
-from simlib.calling.sources import digest
-from simlib.calling.values import token
 from simlib.models.catalog import papers
 from simlib.paper import Figure
+from simlib.parameters.canonical import token
 from simlib.report.contents import FIGURE_FORMATS, Section, sections
 from simlib.study.study import Study
 from simlib.study.sweep import Sweep
+from simlib.tracing.dependencies import changed
+from simlib.utils import files
+from simlib.utils.hashing import digest
 
 # On a cluster, a sweep gets another job for each so many points, up to the profile's limit.
 _POINTS_PER_SHARE = 32

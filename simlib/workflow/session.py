@@ -11,13 +11,13 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from simlib import files
+from simlib.backends.choice import start_workers
 from simlib.errors import SimlibError, StudyError
-from simlib.execution.head_start import start_workers
-from simlib.execution.process import stock
-from simlib.messages import say
 from simlib.models.catalog import built_in_models
 from simlib.study.study import load_study
+from simlib.utils import files
+from simlib.utils.messages import say
+from simlib.worker.pool import supervisors
 from simlib.workflow import drawing
 from simlib.workflow.jobs import Jobs
 from simlib.workflow.lock import is_running, locked
@@ -64,7 +64,7 @@ class Session:
         folder, settings = self.plan.results_dir, self.plan.study.settings
         try:
             if settings.dask_cluster != "local" and not settings.dask_scheduler:
-                from simlib.execution.pools.jobqueue import find_queue
+                from simlib.backends.queues import find_queue
 
                 find_queue(settings.dask_cluster)
             self._held.enter_context(locked(folder))
@@ -121,7 +121,7 @@ def prepare(cores: int) -> None:
     arguments = Path(os.environ[STUDY_VARIABLE]), _given(), dict[str, Any]()
     plan = _plan(*arguments)
     _prepared[:] = [(arguments, plan)]
-    stock.take_surroundings(for_good=True)  # Snakemake is about to add to them.
+    supervisors.capture_environment(final=True)  # Snakemake is about to add to them.
     if not plan.report.stamp.exists():
         drawing.warm_up(own_code=bool(plan.study.settings.report))
     due = [job.sweep for job in plan.sweeps.values() if not job.stamp.exists()]

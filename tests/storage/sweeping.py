@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from simlib.calling.call import call_model
-from simlib.calling.loading import load_model
-from simlib.calling.signature import Signature
+from simlib.parameters.signature import Signature
+from simlib.source.loading import load_model
 from simlib.storage import block
 from simlib.storage.cache import Located
 from simlib.storage.store import build_dataset, write_store
 from simlib.study.points import Points
 from simlib.study.sweep import parse_sweep
 from simlib.study.yamlfile import parse_yaml
+from simlib.worker.call import call_model
 from tests.project import ROOT
 
 

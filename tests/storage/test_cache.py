@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simlib.calling.loading import load_model
-from simlib.calling.outputs import labelled
-from simlib.calling.seen import state_of
+from simlib.outputs.labelling import labelled
+from simlib.source.loading import load_model
 from simlib.storage import block
 from simlib.storage.cache import PointCache, Reader
 from simlib.storage.index import Index
 from simlib.storage.reasons import why
+from simlib.tracing.dependencies import state_of
 from tests.project import ROOT
 
 
@@ -22,9 +22,9 @@ def keys(*numbers):
     return np.array([b"%016d" % number for number in numbers], dtype="S16")
 
 
-def add(cache, numbers, seen=None):
+def add(cache, numbers, dependencies=None):
     results = [labelled({"y": n, "trace": np.ones(n)}, {}) for n in numbers]
-    return cache.add(block.encode(keys(*numbers), results, seen))
+    return cache.add(block.encode(keys(*numbers), results, dependencies))
 
 
 def values(cache, *numbers):
@@ -57,10 +57,10 @@ def test_the_index_agrees_with_a_dictionary(seed):
 
 def test_points_count_while_the_file_that_they_read_is_as_it_was(project, open_cache):
     data, cache = project.write("cell.json", "1"), open_cache()
-    seen = {"file cell.json": state_of("file", str(data))}
-    add(cache, [1], seen)
+    dependencies = {"file cell.json": state_of("file", str(data))}
+    add(cache, [1], dependencies)
     add(cache, [2])
-    assert [cache.locate(keys(n)).seen() for n in (1, 2)] == [seen, {}]
+    assert [cache.locate(keys(n)).dependencies() for n in (1, 2)] == [dependencies, {}]
     for text, found, said in (("2", [None, 2], ["cell.json"]), ("1", [1, 2], [])):
         data.write_text(text)
         cache.recheck()

@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 
 from simlib import StudyError
-from simlib.calling.outputs import Unstorable
+from simlib.outputs.arrays import Unstorable
 from simlib.storage.store import open_store
 from tests.storage.sweeping import keys_of, returning, swept
 

@@ -5,12 +5,12 @@ import shutil
 import pytest
 import xarray as xr
 
-from simlib.calling.call import call_model
-from simlib.calling.code import activated
+from simlib.source.code import activated
 from simlib.storage.cache import PointCache, Reader
 from simlib.storage.store import build_dataset, open_store
 from simlib.study.points import Points
 from simlib.study.study import load_study
+from simlib.worker.call import call_model
 from tests.project import ROOT
 
 FOLDER = ROOT / "tests" / "data" / "format-1"

@@ -16,7 +16,8 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 from simlib import Output, model
-from simlib.calling.outputs import Unstorable, doubtful, labelled
+from simlib.outputs.arrays import Unstorable
+from simlib.outputs.labelling import doubtful, labelled
 from simlib.storage import store
 from tests.project import ROOT, contents
 from tests.storage.sweeping import returning, swept

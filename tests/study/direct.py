@@ -5,13 +5,14 @@ import textwrap
 import numpy as np
 import xarray as xr
 
-from simlib.calling.call import call_model
-from simlib.execution.adaptive import fill_sweep, resolve
+from simlib.adaptive.resolve import resolve
+from simlib.adaptive.trials import fill_sweep
 from simlib.models.catalog import built_in_models
 from simlib.storage.block import encode
 from simlib.storage.cache import PointCache
 from simlib.storage.store import write_store
 from simlib.study.study import load_study
+from simlib.worker.call import call_model
 
 
 class Direct:

@@ -2,8 +2,8 @@
 
 import pytest
 
+from simlib.adaptive.resolve import so_far
 from simlib.cli import main
-from simlib.execution.adaptive import so_far
 from tests.study.direct import Direct
 
 MODEL = """

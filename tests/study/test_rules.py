@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simlib.calling.signature import Parameter
 from simlib.errors import StudyError
 from simlib.model import Param
+from simlib.parameters.parameter import Parameter
 from simlib.study.axes import axis_values
 from simlib.study.expressions import Expression
 from tests.study.direct import Direct

@@ -5,8 +5,8 @@ import pytest
 import yaml
 from cmaes import CMA, CMAwM
 
+from simlib.adaptive.optimiser import Optimiser
 from simlib.errors import StudyError
-from simlib.execution.optimiser import Optimiser
 from tests.study.direct import Direct
 
 MODEL = """

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simlib import StudyError
-from simlib.calling.signature import Parameter
 from simlib.model import Param
 from simlib.models.catalog import built_in_models
+from simlib.parameters.parameter import Parameter
 from simlib.study.axes import axis_values
 from simlib.study.study import load_study
 

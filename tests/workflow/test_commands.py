@@ -10,9 +10,9 @@ import pytest
 from distributed import LocalCluster, Security
 
 import simlib
-from simlib.calling.loading import load_model
 from simlib.cli import main
 from simlib.models.catalog import built_in_models
+from simlib.source.loading import load_model
 from tests.project import MODEL, ROOT
 
 
@@ -90,7 +90,7 @@ def test_an_unreachable_scheduler_is_an_error(project):
 
 def test_a_worker_with_other_code_is_refused_over_tls(project, tmp_path):
     copy = shutil.copytree(ROOT / "simlib", tmp_path / "other" / "simlib")
-    with (copy / "calling" / "outputs.py").open("a") as file:
+    with (copy / "outputs" / "labelling.py").open("a") as file:
         file.write("\nEDITED = True\n")
     security = Security.temporary()
     project.write("cert", security.tls_client_cert)

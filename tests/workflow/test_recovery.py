@@ -56,7 +56,7 @@ def test_a_stopped_run_goes_on(project, undisturbed, send, number):
 def test_a_killed_worker_costs_only_its_batch(project, undisturbed):
     process = start_midway(project)
     children = psutil.Process(process.pid).children()
-    next(child for child in children if "keeper" in " ".join(child.cmdline())).kill()
+    next(child for child in children if "supervisor" in " ".join(child.cmdline())).kill()
     finish(process)
     assert same(project, undisturbed)
     assert len(project.calls()) <= POINTS + IN_FLIGHT // 2

@@ -4,9 +4,9 @@ import json
 
 import models
 import numpy as np
+from simlib.sweep.sensitivity import sobol_indices
 
 import simlib
-from simlib.sweep.sensitivity import sobol_indices
 
 found = {}
 by_name = simlib.run_sweep("models.py:decay", grid={"tau_ms": np.linspace(2, 3, 3)}, seeds=2)

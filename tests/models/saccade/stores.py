@@ -7,8 +7,8 @@ import json
 import numpy as np
 import xarray as xr
 
-from simlib.calling.signature import Signature
 from simlib.models.catalog import paper_function
+from simlib.parameters.signature import Signature
 from simlib.report import style
 
 

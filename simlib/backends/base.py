@@ -1,0 +1,48 @@
+"""What the scheduler needs of a set of workers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+from simlib.worker.messages import Batch, BatchResult
+
+# Gets a batch's interim results, and then its last one or an error. Any thread may call it.
+Callback = Callable[[BatchResult | Exception], None]
+
+
+class Workload(NamedTuple):
+    """The points that are ready or running; how many of them are untimed; the others' time."""
+
+    points: int
+    untimed: int
+    work_s: float
+
+
+class Backend(ABC):
+    """A set of workers to which the scheduler submits batches.
+
+    Only `start` and `close` may block: the other methods hold up every sweep while they run.
+    """
+
+    # Whether workers may have other versions of Python and its libraries than this process.
+    remote = True
+
+    @abstractmethod
+    def start(self) -> None:
+        """Get ready for batches. Any thread may call it, and more than once."""
+
+    @abstractmethod
+    def workers(self, load: Workload) -> int:
+        """Return how many batches can run at once, or raise `RunError` if none ever will."""
+
+    @abstractmethod
+    def submit(self, batch: Batch, report: Callback) -> None:
+        """Start a batch. `WorkerLost` is reported if its worker goes away."""
+
+    @abstractmethod
+    def interrupt(self) -> None:
+        """End the running points, so that their batches report what is finished."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop, or hand back, all that this backend started."""

@@ -1,0 +1,46 @@
+"""Choose the backend that a study's settings ask for, and start local workers early."""
+
+import glob
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simlib.study.settings import Settings
+from simlib.study.sweep import Sweep
+from simlib.worker.pool import supervisors
+
+if TYPE_CHECKING:
+    from simlib.backends.base import Backend
+
+
+def is_local(settings: Settings) -> bool:
+    """Say whether the workers are processes that simlib starts on this machine."""
+    return not settings.dask_scheduler and settings.dask_cluster == "local"
+
+
+def make_backend(settings: Settings, cores: int, results_dir: Path) -> "Backend":
+    """Return the backend that the settings ask for. It starts no worker yet."""
+    if is_local(settings):
+        from simlib.backends.local import LocalBackend
+
+        return LocalBackend(cores)
+    if settings.dask_scheduler:
+        from simlib.backends.address import AddressBackend
+
+        return AddressBackend(settings)
+    from simlib.backends.jobqueue import QueueBackend
+
+    return QueueBackend(settings, results_dir)
+
+
+def start_workers(sweeps: Sequence[Sweep], settings: Settings, cores: int) -> None:
+    """Start local workers now, if some sweep's model has nothing at all in the cache.
+
+    They then start while this process imports its libraries.
+    """
+    cache = glob.escape(str(Path(settings.results_dir).expanduser() / "cache"))
+    cached = {path.rpartition("-")[2] for path in glob.glob(f"{cache}/*")}
+    codes = [sweep.model.code for sweep in sweeps]
+    if is_local(settings) and any(cached.isdisjoint(c.fingerprints) for c in codes):
+        supervisors.capture_environment()
+        supervisors.warm_up(min(cores, 2, sum(sweep.size for sweep in sweeps)))

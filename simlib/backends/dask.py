@@ -1,0 +1,252 @@
+"""Run batches as Dask tasks."""
+
+import logging
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, Future, KilledWorker, LocalCluster
+
+from simlib.backends.base import Backend, Callback, Workload
+from simlib.backends.dask_task import TOPIC
+from simlib.backends.monitor import WorkerGroups, WorkerMonitor
+from simlib.errors import RunError
+from simlib.utils.messages import count, format_duration
+from simlib.utils.scratch import scratch_dir
+from simlib.worker.messages import Batch, BatchResult, WorkerLost
+
+LOOPBACK_DASHBOARD = "127.0.0.1:0"
+# Workers often end together, as at a time limit, and a lost batch must not meet each in turn.
+_AFTER_A_LOSS_S = 1.0
+_NO_ANSWER_S, _CLOSE_S = 120.0, 5.0
+# There is no dashboard to feed, and watching itself would cost a worker 3 % of its model's core.
+QUIET_WORKER = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.http.routes": [],
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "10s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+OWN_CLUSTER = QUIET_WORKER | {
+    # A lost batch comes back at once, and is sent again without the points that were saved.
+    "distributed.scheduler.allowed-failures": 0,
+    # Workers hold no data to manage, and no task waits behind another.
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.admin.large-graph-warning-threshold": "1TB",
+}
+
+
+class DaskBackend(Backend):
+    """The workers of one scheduler. Subclasses say how it is reached.
+
+    Each batch has a thread that waits for it, so that no worker can hold up another's answer.
+    """
+
+    # How long to wait with no worker at all.
+    patience_s = 30.0
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name or uuid.uuid4().hex
+        self._prefix = f"simlib-{self.name}"
+        self._client: Client | None = None
+        self._monitor: WorkerMonitor | None = None
+        self._stack = ExitStack()
+        self._lock, self._publishing = threading.Lock(), threading.Lock()
+        self._failure: RunError | None = None
+        self._last_seen = 0.0
+        self._reports: dict[str, Callback] = {}
+        self._futures: dict[str, Future] = {}
+        self._published: set[str] = set()
+        self._interrupting: threading.Thread | None = None
+
+    @property
+    def groups(self) -> WorkerGroups:
+        """The workers as they were a moment ago."""
+        return self._monitor.groups if self._monitor else WorkerGroups({}, {}, {})
+
+    def start(self) -> None:
+        """Connect, starting the cluster if that has not happened yet."""
+        with self._lock:
+            if self._failure:
+                raise self._failure
+            if self._client is not None:
+                return
+            self._stack.enter_context(dask.config.set(OWN_CLUSTER))
+            # Lost workers are reported by what they lead to.
+            logger = logging.getLogger("distributed")
+            self._stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+            try:
+                self._client = self._open(self._stack)
+            except RunError as error:
+                self._failure = error
+                raise
+            self._client.subscribe_topic(TOPIC, self._on_interim)
+            if self.remote:
+                self._monitor = WorkerMonitor(self._client, self._reclaim)
+                self._stack.callback(self._monitor.close)
+
+    def workers(self, load: Workload) -> int:
+        """Return how many batches the workers that are available can run."""
+        assert self._monitor is not None
+        now, groups = time.monotonic(), self._monitor.groups
+        # A paused worker will yet finish the batch that it has.
+        finishing = self._futures and any(worker.executing for worker in groups.paused.values())
+        if groups.threads or finishing or not load.points or not self._last_seen:
+            self._last_seen = now
+        if self._monitor.error:
+            raise RunError(f"the connection to the Dask scheduler was lost: {self._monitor.error}")
+        if now - self._monitor.looked > _NO_ANSWER_S:
+            waited = format_duration(_NO_ANSWER_S)
+            raise RunError(f"the Dask scheduler has not answered for {waited}")
+        if now - self._last_seen > self.patience_s:
+            unfit = len(groups.paused) + len(groups.silent)
+            note = f", but for {count(unfit, 'paused or silent one')}," * bool(unfit)
+            raise RunError(
+                f"there has been no worker{note} for {self.patience_s:g} s{self._advice()}"
+            )
+        return groups.threads
+
+    def submit(self, batch: Batch, report: Callback) -> None:
+        """Start a batch."""
+        key = f"{self._prefix}-{uuid.uuid4().hex}"
+        self._reports[key] = report
+        threading.Thread(target=self._run_task, args=(key, batch), daemon=True).start()
+
+    def interrupt(self) -> None:
+        """End the running points. Those that this misses end when the client leaves."""
+
+        def tell_workers(client: Client) -> None:
+            with suppress(Exception):
+                client.run(_interrupter(), self._prefix, on_error="ignore", callback_timeout=1)
+
+        if self._client and not (self._interrupting and self._interrupting.is_alive()):
+            thread = threading.Thread(target=tell_workers, args=(self._client,), daemon=True)
+            self._interrupting = thread
+            thread.start()
+
+    def close(self) -> None:
+        """Stop all that this backend started."""
+        with self._lock, suppress(OSError, TimeoutError), self._stack:
+            client, self._client = self._client, None
+            answers = self._monitor and time.monotonic() - self._monitor.looked < _CLOSE_S
+            if client is not None and self._published and answers:
+                self._published.clear()
+                client.set_metadata([self.name], None)
+
+    def _run_task(self, key: str, batch: Batch) -> None:
+        answer: BatchResult | Exception
+        try:
+            answer = pickle.loads(self._send(key, batch).result())
+        except KilledWorker as error:
+            answer = WorkerLost(error.allowed_failures + 1)
+        except ImportError as error:
+            answer = RunError(f"refused a worker that cannot import simlib: {error}")
+        except CancelledError:  # If the scheduler is gone, `workers` will say so.
+            answer = WorkerLost()
+        except Exception as error:
+            connected = self._client is not None and self._client.status == "running"
+            cause = "a worker could not run a batch"
+            cause = cause if connected else "the connection to the Dask scheduler was lost"
+            answer = RunError(f"{cause}: {error!r}")
+        self._futures.pop(key, None)
+        if isinstance(answer, WorkerLost):
+            time.sleep(_AFTER_A_LOSS_S)
+        self._reports.pop(key)(answer)
+
+    def _send(self, key: str, batch: Batch) -> Future:
+        if (client := self._client) is None:
+            raise CancelledError
+        if batch.send_spec:
+            with self._publishing:
+                if (name := Path(batch.spec).name) not in self._published:
+                    client.set_metadata([self.name, name], Path(batch.spec).read_bytes())
+                    self._published.add(name)
+        # To Dask a silent worker looks idle, and so like the best place.
+        groups = self.groups
+        available = (
+            {"workers": list(groups.available), "allow_other_workers": True}
+            if groups.silent
+            else {}
+        )
+        arguments = self.name, key.encode(), pickle.dumps(batch), self.remote
+        self._futures[key] = future = client.submit(_task(), *arguments, key=key, **available)
+        return future
+
+    def _reclaim(self, addresses: list[str]) -> None:
+        if (client := self._client) and self._futures:
+            held = [*client.processing(addresses).values(), *client.has_what(addresses).values()]
+            for future in filter(None, (self._futures.get(key) for keys in held for key in keys)):
+                future.cancel()
+
+    def _on_interim(self, event: tuple[float, dict[str, Any]]) -> None:
+        if report := self._reports.get(event[1]["key"]):
+            report(pickle.loads(event[1]["result"]))
+
+    def _open(self, stack: ExitStack) -> Client:
+        raise NotImplementedError
+
+    def _advice(self) -> str:
+        return ""
+
+
+# Nested functions travel by value, so a scheduler or worker without simlib can read them.
+def _task() -> Callable[[str, bytes, bytes, bool], bytes]:
+    # The key comes as bytes, since Dask would take the text for the result of that task.
+    def simlib_batch(owner: str, key: bytes, payload: bytes, remote: bool) -> bytes:
+        from simlib.backends.dask_task import run
+
+        return run(owner, key.decode(), payload, remote)
+
+    return simlib_batch
+
+
+def _interrupter() -> Callable[[str], None]:
+    def simlib_interrupt(prefix: str) -> None:
+        from simlib.backends.dask_task import interrupt
+
+        interrupt(prefix)
+
+    return simlib_interrupt
+
+
+class LocalDaskBackend(DaskBackend):
+    """Workers that are threads of this process, as the models run in processes below them."""
+
+    remote = False
+
+    def __init__(self, cores: int, name: str) -> None:
+        super().__init__(name)
+        self.cores = cores
+
+    def _open(self, stack: ExitStack) -> Client:
+        local = {
+            "distributed.scheduler.worker-ttl": None,
+            "temporary-directory": str(scratch_dir()),
+        }
+        stack.enter_context(dask.config.set(local))
+        cluster = LocalCluster(
+            n_workers=1,
+            threads_per_worker=self.cores,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address=LOOPBACK_DASHBOARD,
+            scheduler_kwargs={"dashboard": False},
+            worker_dashboard_address=LOOPBACK_DASHBOARD,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.callback(cluster.close)
+        return stack.enter_context(Client(cluster, set_as_default=False))

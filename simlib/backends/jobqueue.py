@@ -1,0 +1,141 @@
+"""Workers that are jobs of Slurm, PBS, SGE or LSF, with their scheduler in this process."""
+
+import logging
+import math
+import tempfile
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, Scheduler, Security, SpecCluster
+
+from simlib.backends.autoscaler import Autoscaler
+from simlib.backends.base import Workload
+from simlib.backends.dask import LOOPBACK_DASHBOARD, DaskBackend
+from simlib.backends.queues import Queue, configured, find_queue
+from simlib.errors import RunError
+from simlib.study.settings import Settings
+
+_ADJUST_S = 0.5
+# A worker is worth asking for if it would have this much to do.
+_WORK_PER_WORKER_S = 10.0
+# How long to wait by default: for a job to start, and for the queue to take one at all.
+_QUEUED_S, _REFUSED_S = 86_400.0, 600.0
+
+
+class QueueBackend(DaskBackend):
+    """One single-core job per worker; as many as the work can use, up to `dask_workers`.
+
+    The queue's commands can take long, so a thread of its own runs them.
+    """
+
+    def __init__(self, settings: Settings, results_dir: Path) -> None:
+        super().__init__()
+        self.settings, self.results_dir = settings, results_dir.resolve()
+        self.logs = self.results_dir / "logs" / time.strftime("workers-%Y%m%d-%H%M%S")
+        self.patience_s = settings.dask_wait_s or _QUEUED_S
+        self._wanted = 0
+        self._autoscaler: Autoscaler | None = None
+        self._problem: RunError | None = None
+
+    def workers(self, load: Workload) -> int:
+        """Ask for jobs to suit the load, and return how many workers are there now."""
+        wanted = max(1, load.untimed + math.ceil(load.work_s / _WORK_PER_WORKER_S))
+        self._wanted = min(wanted, load.points, self.settings.dask_workers)
+        if self._problem:
+            raise self._problem
+        return super().workers(load)
+
+    def _open(self, stack: ExitStack) -> Client:
+        settings = self.settings
+        find_queue(settings.dask_cluster)
+        self.logs.mkdir(parents=True, exist_ok=True)
+        keys = _write_keys(stack, self.results_dir) if settings.dask_tls else None
+        security = _security(keys) if keys else None
+        try:
+            cluster = SpecCluster(
+                scheduler={"cls": Scheduler, "options": scheduler_options(settings, security)},
+                security=security,
+                silence_logs=logging.CRITICAL,
+            )
+        except (RuntimeError, OSError, ValueError) as error:
+            raise RunError(f"cannot start the Dask scheduler: {error.__cause__ or error}") from None
+        stack.callback(cluster.close)
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        queue = Queue(settings, cluster.scheduler_address, self.logs, keys)
+        self._autoscaler = Autoscaler(queue, self._idle, settings.dask_wait_s or _REFUSED_S)
+        closed = threading.Event()
+        adjusting = threading.Thread(
+            target=self._adjust, args=(self._autoscaler, closed), daemon=True
+        )
+        adjusting.start()
+        for callback in (self._autoscaler.cancel_all, adjusting.join, closed.set):
+            stack.callback(callback)
+        return client
+
+    def _adjust(self, autoscaler: Autoscaler, closed: threading.Event) -> None:
+        at_once = False
+        while not closed.wait(0 if at_once else _ADJUST_S):
+            groups = self.groups
+            connected = {worker.name for worker in (groups.available | groups.paused).values()}
+            try:
+                at_once = autoscaler.adjust(self._wanted, connected, time.monotonic())
+            except RunError as error:
+                self._problem = error
+                return
+            except Exception as error:
+                self._problem = RunError(f"cannot manage the workers' jobs: {error!r}")
+                return
+
+    def _idle(self) -> list[str]:
+        busy = self._client.processing() if self._client else {}
+        return [
+            worker.name
+            for address, worker in self.groups.available.items()
+            if not busy.get(address)
+        ]
+
+    def _advice(self) -> str:
+        trouble = (
+            f" ({self._autoscaler.trouble})"
+            if self._autoscaler and self._autoscaler.trouble
+            else ""
+        )
+        return f"{trouble}; look at the queue and at {self.logs}, or raise 'dask_wait_s'"
+
+
+def scheduler_options(settings: Settings, security: Security | None) -> dict[str, Any]:
+    """Return the scheduler's arguments. Workers find their own way to it, by any interface."""
+    options = dict(configured(settings, "scheduler-options") or {})
+    given = {"host": settings.dask_host, "interface": settings.dask_interface}
+    if any(given.values()):
+        options |= {name: value or None for name, value in given.items()}
+    elif not options.keys() & given.keys():
+        options["interface"] = configured(settings, "interface")
+    return options | {
+        "protocol": "tls://" if security else "tcp://",
+        "security": security,
+        "dashboard": False,
+        "dashboard_address": LOOPBACK_DASHBOARD,
+    }
+
+
+def _write_keys(stack: ExitStack, results_dir: Path) -> Path:
+    """Make a certificate for this run alone, in a folder that only its owner can read."""
+    (results_dir / ".simlib").mkdir(exist_ok=True)
+    temporary = tempfile.TemporaryDirectory(prefix="tls-", dir=results_dir / ".simlib")
+    folder, security = Path(stack.enter_context(temporary)), Security.temporary()
+    (folder / "cert").write_text(security.tls_worker_cert)
+    (folder / "key").write_text(security.tls_worker_key)
+    return folder
+
+
+def _security(keys: Path) -> Security:
+    files = {
+        f"tls_{role}_{name}": str(keys / name)
+        for role in ("client", "scheduler", "worker")
+        for name in ("cert", "key")
+    }
+    return Security(require_encryption=True, tls_ca_file=str(keys / "cert"), **files)

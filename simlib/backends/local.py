@@ -1,0 +1,70 @@
+"""Workers on this machine."""
+
+import threading
+import uuid
+from contextlib import suppress
+
+from simlib.backends.base import Backend, Callback, Workload
+from simlib.utils.messages import log
+from simlib.worker.messages import Batch
+from simlib.worker.pool import supervisors
+
+# Dask takes about a second to start, which would show in any shorter run.
+_WORTH_A_CLUSTER_S = 60.0
+
+
+class LocalBackend(Backend):
+    """Workers on this machine: a thread and a supervisor for each core.
+
+    A short run starts the threads itself. A long one lets a local Dask cluster run them.
+    """
+
+    remote = False
+
+    def __init__(self, cores: int) -> None:
+        self.cores, self._name = cores, uuid.uuid4().hex
+        self._starting: threading.Thread | None = None
+        self.cluster: Backend | None = None
+
+    def start(self) -> None:
+        """Start the first supervisors; others start with their first batch."""
+        supervisors.warm_up(min(self.cores, 2))
+
+    def workers(self, load: Workload) -> int:
+        """Return the number of cores."""
+        if load.work_s > _WORTH_A_CLUSTER_S * self.cores and not self._starting:
+            log.debug("starting Dask, as %.0f s of work are left", load.work_s)
+            self._starting = threading.Thread(target=self._start_cluster, daemon=True)
+            self._starting.start()
+        return self.cores
+
+    def submit(self, batch: Batch, report: Callback) -> None:
+        """Start a batch."""
+        if self.cluster:
+            self.cluster.submit(batch, report)
+        else:
+            threading.Thread(target=self._run, args=(batch, report), daemon=True).start()
+
+    def interrupt(self) -> None:
+        """End the running points."""
+        supervisors.interrupt(self._name)
+
+    def close(self) -> None:
+        """Stop Dask, if it was started. The supervisors stay for a later run."""
+        if self._starting:
+            self._starting.join()
+        if self.cluster:
+            self.cluster.close()
+        self._starting = self.cluster = None
+        supervisors.close_when_idle()
+
+    def _run(self, batch: Batch, report: Callback) -> None:
+        report(supervisors.run_batch(self._name, batch, report))
+
+    def _start_cluster(self) -> None:
+        from simlib.backends.dask import LocalDaskBackend
+
+        with suppress(OSError, RuntimeError):  # Without Dask, batches are run as before.
+            cluster = LocalDaskBackend(self.cores, self._name)
+            cluster.start()
+            self.cluster = cluster

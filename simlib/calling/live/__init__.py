@@ -1,5 +1,0 @@
-"""Models as they are in the caller's memory: functions from cells, and values set in modules.
-
-`describe` hashes objects, `assigned` finds what a caller has changed in a model's modules, and
-`transfer` carries both to the model processes.
-"""

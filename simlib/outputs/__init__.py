@@ -1,0 +1,4 @@
+"""What a model returns.
+
+`labelling.labelled` turns any returned object into arrays, each with an `OutputSpec`.
+"""

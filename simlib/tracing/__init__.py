@@ -1,0 +1,1 @@
+"""What a point read and wrote."""

@@ -1,0 +1,136 @@
+"""Start simlib's own Python processes, and end processes with all that they started."""
+
+import ctypes
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Collection
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from simlib.utils.ownership import PACKAGE_ROOT
+
+_PACKAGE_PARENT = str(PACKAGE_ROOT)
+# Matrix products round differently on more threads, and every core has a worker of its own.
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
+# Otherwise glibc returns freed memory at once, and each point would fault its arrays in anew.
+_KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+# Sets of text then have the same order in every process.
+_HASH_SEED = {"PYTHONHASHSEED": "6640"}
+_MARK = "SIMLIB_SUPERVISOR"
+_BOOT = """
+import gc, sys
+gc.disable()
+module, descriptor, home, *path = sys.argv[1:]
+del sys.argv[1:]
+sys.path.insert(0, home)
+import simlib
+del sys.path[0]
+main = __import__(module, fromlist=["main"]).main
+sys.path[:] = path
+gc.freeze()
+gc.enable()
+main(int(descriptor))
+"""
+
+
+ProcessEnvironment = tuple[dict[str, str], list[str]]
+_SET_PARENT_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *arguments: 0
+
+
+def process_environment() -> ProcessEnvironment:
+    """Return the environment and the module search path that a process started now would get."""
+    environment = _HASH_SEED | dict(os.environ) | _ONE_THREAD | _KEEP_FREED_MEMORY
+    environment.pop("NUMBA_CACHE_DIR", None)  # Set for each model.
+    path = [os.path.abspath(folder) for folder in sys.path]
+    return environment, [folder for folder in path if "/.snakemake/" not in folder]
+
+
+def launch(
+    module: str, mark: str = "", given: ProcessEnvironment | None = None
+) -> tuple["subprocess.Popen[bytes]", Connection]:
+    """Run `module.main(descriptor)`; return the process and the socket's other end.
+
+    The process has a group of its own. So it outlives Ctrl-C or a kill of its parent's group for
+    long enough to clean up, which it does when the socket closes. It and all that it starts
+    carry `mark` in their environment.
+    """
+    environment, path = given or process_environment()
+    ours, theirs = socket.socketpair()
+    with theirs:
+        arguments = [module, str(theirs.fileno()), _PACKAGE_PARENT, *path]
+        process = subprocess.Popen(
+            [sys.executable, "-u", "-P", "-c", _BOOT, *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[theirs.fileno()],
+            env=environment | {_MARK: mark},
+            process_group=0,
+        )
+    ours.setblocking(True)
+    return process, Connection(ours.detach())
+
+
+def kill_marked(mark: str) -> None:
+    """End what is left of a launched process that was killed before it could clean up."""
+    import psutil
+
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.environ().get(_MARK) == mark:
+                process.kill()
+
+
+def adopt_orphans() -> None:
+    """Become the parent of any descendant whose own parent ends, so that none gets away."""
+    _prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def die_with_parent() -> None:
+    """Have the system kill this process when its parent ends."""
+    _prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL), 0, 0, 0)
+
+
+def kill_group(leader: int) -> None:
+    """Kill a process and those in its group."""
+    for kill in (os.kill, os.killpg):
+        with suppress(ProcessLookupError, PermissionError):
+            kill(leader, signal.SIGKILL)
+
+
+def kill_orphans(spared: Collection[int] = ()) -> None:
+    """Kill and collect this process's children and all below them, but for the groups `spared`."""
+    import psutil
+
+    while True:
+        orphans = [child.pid for child in psutil.Process().children()]
+        orphans = [pid for pid in orphans if os.getpgid(pid) not in spared]
+        if not orphans:
+            return
+        for pid in orphans:
+            try:
+                os.kill(pid, signal.SIGKILL)
+            except PermissionError:
+                return
+            os.waitpid(pid, 0)
+
+
+def has_children() -> bool:
+    """Say whether this process has any child, running or ended."""
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return False
+    return True
+
+
+def describe_end(status: int) -> str:
+    """Return a wait status in words."""
+    code = os.waitstatus_to_exitcode(status)
+    if code >= 0:
+        return f"exit status {code}"
+    hint = ", perhaps out of memory" if -code == signal.SIGKILL else ""
+    return f"{signal.strsignal(-code) or 'a signal'}{hint}".lower()

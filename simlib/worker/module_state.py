@@ -1,0 +1,221 @@
+"""Notice when a point leaves something behind in the model's own modules."""
+
+import functools
+import gc
+import io
+import itertools
+import operator
+import os
+import pickle
+import random
+import sys
+import types
+import warnings
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from simlib.utils.ownership import is_users
+
+# So many items are compared after every point, and all others after each run of quick points.
+_QUICK_ITEMS = 200
+_BYTES_PER_ITEM = 64
+_MOST_RENEWALS = 20
+_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_ATOMS = (str, bytes, int, float, complex, bool, types.NoneType, types.ModuleType, np.generic)
+_PICKLED_LIBRARIES = ("pandas", "xarray", "scipy", "networkx")
+
+
+class ModuleState:
+    """The values that can be reached from a model's modules and function, as they are now.
+
+    ModuleState inside compiled libraries is out of its sight.
+    """
+
+    def __init__(self, modules: Iterable[types.ModuleType], function: Callable[..., Any]) -> None:
+        self.has_generator = False
+        self._modules, self._root, self._renewals = list(modules), function, 0
+        self._memos: list[Any] = []
+        self._checks: list[tuple[int, str, Callable[[], bool]]] = []
+        self._pending: deque[tuple[str, Any]] = deque(
+            ("", vars(module)) for module in self._modules
+        )
+        self._pending.append(("the model", function))
+        visited = {}
+        while self._pending:
+            name, item = self._pending.popleft()
+            if not isinstance(item, _ATOMS) and id(item) not in visited:
+                visited[id(item)] = item
+                self._visit(name, item)
+        self._by_value("NumPy's error handling", np.geterr, _QUICK_ITEMS)
+        self._by_value("the environment", lambda: dict(os.environ), _QUICK_ITEMS)
+        self._by_value("the warning filters", lambda: warnings.filters[:1] == _ERRORS, _QUICK_ITEMS)
+        self._checks.sort(key=lambda check: check[0])
+        totals = itertools.accumulate(size for size, _, _ in self._checks)
+        quick = sum(total < _QUICK_ITEMS for total in totals)
+        self._quick, self._slow = self._checks[:quick], self._checks[quick:]
+        self._remembered = self.remembered()
+
+    def renewed(self) -> "ModuleState":
+        """Return the state with what the model's `functools` caches have taken in since."""
+        if self.remembered() == self._remembered or self._renewals >= _MOST_RENEWALS:
+            return self
+        state = ModuleState(self._modules, self._root)
+        state._renewals = self._renewals + 1
+        return state
+
+    def changed(self, *, slow: bool = False) -> str:
+        """Name something that has changed among the quick or the slow parts; "" if nothing has."""
+        for _, name, same in self._slow if slow else self._quick:
+            if not same():
+                return name
+        return ""
+
+    def remembered(self) -> int:
+        """Return how many results the model's `functools` caches hold."""
+        return sum(memo.cache_info().currsize for memo in self._memos)
+
+    def _visit(self, name: str, item: Any) -> None:
+        inner: Iterable[Any] = ()
+        if isinstance(item, dict):
+            self._namespace(name, item)
+        elif isinstance(item, list | set | deque):
+            self._by_identity(name, item)
+            inner = item
+        elif isinstance(item, tuple | frozenset):
+            inner = item
+        elif isinstance(item, np.ndarray) and item.dtype.hasobject:
+            self._by_identity(name, item.reshape(-1))
+            inner = item.flat
+        elif isinstance(item, np.ndarray | bytearray):
+            array = np.asarray(item)
+            if array.flags.writeable:
+                size = array.nbytes // _BYTES_PER_ITEM
+                self._by_value(name, lambda: zlib.crc32(array.tobytes("A")), size)
+        elif isinstance(item, _GENERATORS):
+            self.has_generator = True
+            self._by_pickle(name, item)
+        elif isinstance(item, itertools.count):
+            self._by_value(name, lambda: repr(item), 1)
+        elif isinstance(item, types.GeneratorType | itertools.cycle):
+            self._checks.append((0, name, lambda: False))  # There is no telling where it stands.
+        elif isinstance(item, io.IOBase) and not item.closed:
+            with suppress(OSError):
+                if not item.writable():
+                    self._by_value(name, item.tell, 1)
+        elif isinstance(item, types.FunctionType):
+            inner = self._function(name, item)
+        elif isinstance(item, functools.partial):
+            inner = (item.func, item.args, item.keywords)
+        elif isinstance(item, types.MethodType):
+            inner = (item.__self__, item.__func__)
+        elif isinstance(item, staticmethod | classmethod):
+            inner = (item.__func__,)
+        elif isinstance(item, _MEMO):
+            self._memos.append(item)
+            # The cache may grow, but what it holds must stay as it is.
+            held = gc.get_referents(item)
+            inner = [v for part in held for v in (part.values() if type(part) is dict else [part])]
+        elif isinstance(item, type):
+            if _defined_by_user(item.__module__):
+                self._namespace(name, vars(item))
+                inner = item.__bases__
+        elif type(item).__module__.partition(".")[0] in _PICKLED_LIBRARIES:
+            self._by_pickle(name, item)
+        if not isinstance(item, type) and _is_plain_object(item):
+            inner = (*inner, getattr(item, "__dict__", None), type(item))
+            if slots := _slots(item):
+                self._by_value(name, lambda: list(map(id, _slots(item))), len(slots))
+                inner = (*inner, *slots)
+        self._pending.extend((name, each) for each in inner if not isinstance(each, _ATOMS))
+
+    def _function(self, name: str, function: types.FunctionType) -> list[Any]:
+        inner: list[Any] = [getattr(function, "__wrapped__", None)]
+        if _defined_by_user(function.__module__):
+            inner += [function.__defaults__, function.__kwdefaults__, function.__globals__]
+            self._namespace(name, vars(function))
+            for cell in function.__closure__ or ():
+                with suppress(ValueError):
+                    inner.append(cell.cell_contents)
+                    self._by_value(name, functools.partial(_held, cell), 1)
+        return inner
+
+    def _namespace(self, name: str, mapping: Any) -> None:
+        before, saved = _public(mapping), list(mapping.values())
+
+        def same() -> bool:
+            if len(mapping) == len(saved) and all(map(operator.is_, mapping.values(), saved)):
+                return True
+            # Python itself adds entries such as __warningregistry__.
+            now = _public(mapping)
+            if now.keys() != before.keys() or any(now[key] is not before[key] for key in now):
+                return False
+            saved[:] = mapping.values()
+            return True
+
+        self._checks.append((len(saved), name or "a global variable", same))
+        self._pending.extend((name or repr(key), value) for key, value in before.items())
+
+    def _by_identity(self, name: str, items: Any) -> None:
+        saved = list(items)
+
+        def same() -> bool:
+            return len(items) == len(saved) and all(map(operator.is_, items, saved))
+
+        self._checks.append((len(saved), name, same))
+
+    def _by_pickle(self, name: str, item: Any) -> None:
+        with suppress(Exception):
+            size = len(pickle.dumps(item)) // _BYTES_PER_ITEM
+            self._by_value(name, lambda: zlib.crc32(pickle.dumps(item)), size)
+
+    def _by_value(self, name: str, read: Callable[[], Any], size: int) -> None:
+        before = read()
+        self._checks.append((size, name, lambda: read() == before))
+
+
+_MEMO = type(functools.cache(len))
+_ERRORS = [("error", None, Warning, None, 0)]
+
+
+def _held(cell: types.CellType) -> int:
+    return id(cell.cell_contents)
+
+
+def _public(mapping: Any) -> dict[Any, Any]:
+    return {
+        key: value
+        for key, value in mapping.items()
+        if not (isinstance(key, str) and key.startswith("__") and key.endswith("__"))
+    }
+
+
+def _slots(item: Any) -> list[Any]:
+    return [
+        getattr(item, name, None)
+        for kind in type(item).__mro__
+        for name, member in vars(kind).items()
+        if isinstance(member, types.MemberDescriptorType) and name != "__dict__"
+    ]
+
+
+def _is_plain_object(item: Any) -> bool:
+    module = type(item).__module__
+    return (
+        isinstance(item, types.SimpleNamespace) or module == "argparse" or _defined_by_user(module)
+    )
+
+
+@functools.cache
+def _defined_by_user(module: str | None) -> bool:
+    """A class or function that `exec` or a notebook made has no file, and counts as the user's."""
+    name = module or "__main__"
+    found = sys.modules.get(name)
+    has_no_file = not getattr(found, "__file__", None)
+    return is_users(found) or (
+        has_no_file and name.partition(".")[0] not in sys.stdlib_module_names
+    )

@@ -1,0 +1,183 @@
+"""The process that stands between a worker and its model processes."""
+
+import fcntl
+import itertools
+import os
+import pickle
+import signal
+import tempfile
+import time
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, NoReturn
+
+from simlib.errors import RunError, SimlibError
+from simlib.storage.block import DamagedBlock
+from simlib.tracing.path_arguments import PathArguments
+from simlib.utils import files, processes
+from simlib.utils.hashing import digest
+from simlib.utils.ownership import is_simlib
+from simlib.utils.scratch import scratch_dir
+from simlib.worker.batch_run import BatchRun, InputReader
+from simlib.worker.chunk_runner import ChunkRunner
+from simlib.worker.fork_server import ForkServer
+from simlib.worker.isolation import ReusePolicy
+from simlib.worker.messages import Batch, BatchResult, ModelSpec, StopBatch
+from simlib.worker.remote_checks import RemoteFileCheck, check_environment
+
+# Each server holds an imported model in memory.
+_MOST_HOSTS = 4
+_MOST_RECIPES = 32
+# So young a folder may be about to be locked.
+_NEWBORN_S = 60
+
+
+class Supervisor:
+    """Serves batches until its worker hangs up."""
+
+    def __init__(self, worker: Connection) -> None:
+        self._worker, self._start_dir = worker, os.getcwd()
+        self._specs: dict[str, tuple[ModelSpec, bool]] = {}
+        self._servers: dict[tuple[Any, ...], tuple[ForkServer, ReusePolicy, str]] = {}
+        self._home, self._numbers = _new_home(), itertools.count()
+        self._inputs, self._given = InputReader(), PathArguments()
+
+    def serve(self) -> None:
+        """Answer each batch with an result or an error."""
+        try:
+            while True:
+                # An interrupt may arrive while no batch is running.
+                if isinstance(request := self._worker.recv(), Batch):
+                    self._worker.send(self._answer(request))
+        except (EOFError, ConnectionError, StopBatch):
+            pass
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            self._close_servers(0)
+            files.remove(self._home)
+
+    def _answer(self, batch: Batch) -> BatchResult | Exception:
+        try:
+            return self._run(batch, batch.spec_content)
+        except DamagedBlock:
+            return BatchResult(lacks="inputs", returned=list(range(len(batch.keys))))
+        except Exception as error:
+            self._close_servers(0)
+            # An error of the disk is the user's to mend; a missing file without a name is not.
+            nameless = isinstance(error, FileNotFoundError) and not error.filename
+            if isinstance(error, SimlibError | OSError) and not nameless:
+                return error
+            return RunError(f"a fault in simlib's worker:\n{traceback.format_exc()}")
+
+    def _run(self, batch: Batch, content: bytes | None) -> BatchResult:
+        if batch.spec not in self._specs and not self._learn(batch.spec, content):
+            return BatchResult(lacks="spec", returned=list(range(len(batch.keys))))
+        spec, shared = self._specs[batch.spec]
+        code = spec.code
+        # A copy of the project at the same path serves as well.
+        copied = not is_simlib(code.module) and code.sources.modules[code.module].path.exists()
+        here = (shared or copied) and os.path.isdir(spec.working_dir)
+        os.chdir(spec.working_dir if here else self._start_dir)
+        if not self._inputs.expect(batch, shared):
+            return BatchResult(lacks="inputs", returned=list(range(len(batch.keys))))
+        remote_check = None if shared else RemoteFileCheck(batch, code, self._given)
+        server, isolation = self._server(spec, batch)
+        chunk_runner = ChunkRunner(server, code, batch.timeout_s, self._worker, self._tidy)
+        return BatchRun(
+            batch, spec, remote_check, chunk_runner, isolation, self._inputs, self._worker.send
+        ).run()
+
+    def _learn(self, path: str, content: bytes | None) -> bool:
+        shared = content is None
+        if content is None:
+            with suppress(OSError):
+                content = Path(path).read_bytes()
+        if content is None or digest(content) != Path(path).name:
+            return False
+        spec: ModelSpec = pickle.loads(content)
+        if spec.expected is not None:
+            check_environment(spec.expected)
+        if len(self._specs) >= _MOST_RECIPES:
+            del self._specs[next(iter(self._specs))]
+        self._specs[path] = spec, shared and os.access(spec.results_dir, os.W_OK)
+        return True
+
+    def _server(self, spec: ModelSpec, batch: Batch) -> tuple[ForkServer, ReusePolicy]:
+        code, ours = spec.code, is_simlib(spec.code.module)
+        private = not ours and batch.isolate is not False
+        # Built-in models share a process, and with it their imports and compiled kernels.
+        model = () if ours else (code.exact, spec.results_dir)
+        key = (*model, private, batch.isolate is True, os.getcwd())
+        server, isolation, epoch = self._servers.pop(key, (None, ReusePolicy(), batch.epoch))
+        if server and epoch != batch.epoch and not ours:
+            isolation.new_run()
+            for process in list(server.processes):
+                server.end(process)
+            if not server.is_current():
+                server.close()
+                server = None
+        # The runs that a point takes as inputs may have left files for it.
+        if server and batch.inputs and server.folder and server.folder.lacks_files():
+            server.close()
+            server = None
+        if server is None:
+            self._close_servers(_MOST_HOSTS - 1)
+            server = ForkServer(spec, private, self._home / str(next(self._numbers)), self._in_fork)
+        self._servers[key] = server, isolation, batch.epoch
+        return server, isolation
+
+    def _close_servers(self, keep: int) -> None:
+        while len(self._servers) > keep:
+            self._servers.pop(next(iter(self._servers)))[0].close()
+        self._tidy()
+
+    def _tidy(self) -> None:
+        """End the programs that outlived the point that started them."""
+        if processes.has_children():
+            servers = [server for server, _, _ in self._servers.values()]
+            alive = [p.pid for server in servers for p in (server.template, *server.processes) if p]
+            processes.kill_orphans(alive)
+
+    def _in_fork(self) -> None:
+        self._worker.close()
+        for server, _, _ in self._servers.values():
+            for process in filter(None, (server.template, *server.processes)):
+                process.connection.close()
+
+
+def _new_home() -> Path:
+    """Return a folder that is locked while this process lives, and clear those of dead supervisors.
+
+    A process id would not tell, since containers can share a scratch folder.
+    """
+    (homes := scratch_dir().resolve() / "homes").mkdir(exist_ok=True)
+    home = Path(tempfile.mkdtemp(dir=homes))
+    for other in homes.iterdir():
+        with suppress(OSError):
+            descriptor = os.open(other, os.O_RDONLY)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if time.time() - other.stat().st_mtime > _NEWBORN_S:
+                    files.remove(other)
+            finally:
+                os.close(descriptor)
+    with suppress(OSError):
+        fcntl.flock(os.open(home, os.O_RDONLY), fcntl.LOCK_SH)
+    return home
+
+
+def main(descriptor: int) -> NoReturn:
+    """Serve the worker at the other end of a socket."""
+    worker = Connection(descriptor)
+
+    def hang_up(*arguments: object) -> None:
+        """Act as if the worker had gone, which is noticed at a moment that suits."""
+        os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    signal.signal(signal.SIGTERM, hang_up)
+    processes.adopt_orphans()
+    Supervisor(worker).serve()
+    os._exit(0)
