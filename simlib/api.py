@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from simlib.errors import StudyError, within
 from simlib.model import Result
 from simlib.models.catalog import built_in_models
-from simlib.parameters.signature import Signature
+from simlib.parameters.signature import SEEDED_ON_IMPORT, Signature
 from simlib.parameters.values import coerce
 from simlib.source.code import activated
+from simlib.source.inspector import in_this_process, load_model
 from simlib.source.interactive.callables import load_function
-from simlib.source.loading import Model, load_model
+from simlib.source.loading import Model
 from simlib.study.inherit import StudyContext
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
@@ -24,6 +25,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 ModelLike = str | Callable[..., Any]
+
+
+class _NoSeed(int):
+    """The seed 0, as a default that can be told from a 0 that the caller gives."""
+
+
+_NO_SEED = _NoSeed()
 
 
 def available_cores() -> int:
@@ -127,7 +135,7 @@ def _import_xarray() -> None:
         importlib.import_module("xarray")
 
 
-def evaluate(model: ModelLike, /, *, seed: int = 0, **parameters: Any) -> Result:
+def evaluate(model: ModelLike, /, *, seed: int = _NO_SEED, **parameters: Any) -> Result:
     """Run one point in this process, with no cache, and return its outputs as arrays.
 
     An exception in the model comes through with its traceback, so this is the way to debug a
@@ -135,13 +143,14 @@ def evaluate(model: ModelLike, /, *, seed: int = 0, **parameters: Any) -> Result
     """
     from threadpoolctl import threadpool_limits
 
-    loaded = _load(model)
-    signature = loaded.signature
-    with within(loaded.name):
-        point = signature.with_defaults(signature.convert(parameters)) | {"seed": seed}
-        signature.bind(point)
-    with threadpool_limits(1):  # As on a worker, so that it rounds the same way.
-        return _evaluate(loaded, point)
+    with in_this_process():
+        loaded = _load(model)
+        signature = loaded.signature
+        with within(loaded.name):
+            point = signature.with_defaults(signature.convert(parameters)) | {"seed": int(seed)}
+            signature.bind(point)
+        with threadpool_limits(1):  # As on a worker, so that it rounds the same way.
+            return _evaluate(loaded, point | {SEEDED_ON_IMPORT: seed is _NO_SEED})
 
 
 def _evaluate(model: Model, point: Mapping[str, Any]) -> Result:
@@ -151,11 +160,12 @@ def _evaluate(model: Model, point: Mapping[str, Any]) -> Result:
     with activated(model.code):
         runs = model.signature.runs(point)
     for name, run in runs.items():
-        other = load_function(run.function)
-        inputs[name] = _evaluate(other, Signature(run.function).point_of(run))
+        signature = Signature(run.function)
+        values = signature.point_of(run) | {SEEDED_ON_IMPORT: not signature.is_given_a_seed(run)}
+        inputs[name] = _evaluate(load_function(run.function), values)
     with activated(model.code):
-        outputs = call_model(model.signature, point, inputs)
-    return Result({label.name: array for label, array in outputs.items()})
+        outputs = call_model(model.signature, point, inputs, model.code.seeded_on_import)
+    return Result({spec.name: array for spec, array in outputs.items()})
 
 
 def _load(model: ModelLike) -> Model:

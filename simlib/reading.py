@@ -65,7 +65,7 @@ def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":
     def look_up(of: Sweep, points: Points) -> tuple[Located, dict[int, str]]:
         if known is None:
             return Located([], *np.full((2, points.count), -1)), {}
-        cache = PointCache(study.results_dir, of.model.code, unisolated=of.policy.isolate is False)
+        cache = PointCache(study.results_dir, of.model.code, of.policy.isolate)
         return cache.locate(points.keys()), {}
 
     # Until its first points are known, an adaptive sweep has only values that stand in for them.

@@ -1,4 +1,7 @@
+import logging
+import os
 import signal
+import sys
 from contextlib import closing
 
 import pytest
@@ -15,6 +18,22 @@ from tests.project import Project
 def pytest_configure():
     # A shell's background jobs ignore Ctrl-C, and so would the commands that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # As in a user's shell. Stale bytecode has hidden faults before.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call():
+    # With a new value for each test, each would wait for new worker processes.
+    os.environ["PYTEST_CURRENT_TEST"] = ""
+
+
+@pytest.fixture
+def decisions(caplog):
+    """Return the engine's debug log so far, as one text."""
+    caplog.set_level(logging.DEBUG, "simlib")
+    return lambda: caplog.text
 
 
 @pytest.fixture

@@ -5,12 +5,14 @@ takes the same steps again from the start, and finds their results there.
 """
 
 import dataclasses
+import itertools
 import json
 import os
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -22,6 +24,7 @@ from simlib.study.points import Points
 from simlib.study.search import Search, plain
 from simlib.study.sweep import Sweep
 from simlib.utils import files
+from simlib.utils.hashing import digest
 from simlib.utils.messages import say
 
 _NO_BEST = (
@@ -32,26 +35,24 @@ _NO_BEST = (
 _importing = threading.Lock()
 
 
-def resolve(sweep: Sweep, fill: Fill, results_dir: Path | None = None) -> Sweep:
+def resolve(sweep: Sweep, fill: Fill, results_dir: Path) -> Sweep:
     """Return a plain sweep, with the same key, of the points that `sweep` comes to.
 
-    A search's best point is also written to its `save_best` file. With `results_dir`, a search
-    that has its store there is not asked for its failed candidates again.
+    A search's best point is also written to its `save_best` file.
     """
-    if sweep.upstream and results_dir and (finished := _as_stored(sweep.upstream, results_dir)):
-        sweep = _settled(sweep, finished)
-    resolved = replay(sweep, fill, _progress(sweep.name))
+    resolved = replay(sweep, fill, results_dir, _progress(sweep.name))
     if sweep.search and not resolved.attrs["search"]["best"]:
         say(f"Warning: the search {sweep.name!r} {_NO_BEST}.")
     elif sweep.search and sweep.search.save_to:
-        _save_best(sweep.search, sweep.search.save_to, resolved)
+        _save_best(sweep.search, sweep.search.save_to, resolved, results_dir)
     return resolved
 
 
-def replay(sweep: Sweep, fill: Fill, tell: Callable[[str], None] = lambda _: None) -> Sweep:
+def replay(
+    sweep: Sweep, fill: Fill, results_dir: Path, tell: Callable[[str], None] = lambda _: None
+) -> Sweep:
     """Do as `resolve` does, but write nothing. `tell` gets a line of progress after each round."""
-    if sweep.upstream:
-        sweep = _settled(sweep, replay(sweep.upstream, fill))
+    sweep = _with_best_point(sweep, fill, results_dir)
     if search := sweep.search:
         with _importing:
             from simlib.adaptive.search import run_search
@@ -74,9 +75,7 @@ def so_far(sweep: Sweep, results_dir: Path) -> Sweep | None:
     def look_up(of: Sweep, points: Points) -> tuple[Located, dict[int, str]]:
         code = of.model.code
         if code.fingerprint not in caches:
-            caches[code.fingerprint] = PointCache(
-                results_dir, code, unisolated=of.policy.isolate is False
-            )
+            caches[code.fingerprint] = PointCache(results_dir, code, of.policy.isolate)
         located = caches[code.fingerprint].locate(points.keys())
         # Failures are not cached, so a point that is missing among others may have failed.
         if of.shape["point"] > 1 and (located.block < 0).all():
@@ -84,40 +83,41 @@ def so_far(sweep: Sweep, results_dir: Path) -> Sweep | None:
         return located, {}
 
     try:
-        return replay(sweep, look_up)
+        return replay(sweep, look_up, results_dir)
     except (Unfinished, RunError):
         return None
 
 
-def _as_stored(search: Sweep, results_dir: Path) -> Sweep | None:
-    """Replay a search from the cache alone, if that leads to the best point in its store."""
-    try:
-        attrs = json.loads((results_dir / f"{search.name}.zarr" / ".zattrs").read_bytes())
-    except (OSError, ValueError):
-        return None
-    if attrs.get("sweep_hash") != search.key or not (known := so_far(search, results_dir)):
-        return None
-    best = json.loads(json.dumps(known.attrs["search"]["best"]))
-    return known if known.size == search.size and best == attrs["search"]["best"] else None
-
-
-def _settled(sweep: Sweep, finished: Sweep) -> Sweep:
-    """Return a sweep with the best point of its `upstream`, of which `finished` is the outcome."""
-    from simlib.adaptive.search import values_at
-
-    upstream = sweep.upstream
-    assert upstream
-    assert sweep.with_best
-    if finished.shape["point"] < upstream.sizes["point"]:
-        raise Unfinished
-    if (best := finished.attrs["search"]["best"]) is None:
-        raise RunError(f"fixed_from: the search {upstream.name!r} {_NO_BEST}")
-    settled = sweep.with_best(values_at(finished, best["point"]))
-    attrs = settled.attrs | {"fixed_from": upstream.name}
+def _with_best_point(sweep: Sweep, fill: Fill, results_dir: Path) -> Sweep:
+    """Return a sweep with the best point of the search that it takes its values from, if any."""
+    if not (sweep.upstream and sweep.with_best):
+        return sweep
+    settled = sweep.with_best(_best_point(sweep.upstream, fill, results_dir))
+    attrs = settled.attrs | {"fixed_from": sweep.upstream.name}
     return dataclasses.replace(settled, declared_key=sweep.key, attrs=attrs)
 
 
-def _save_best(search: Search, path: Path, finished: Sweep) -> None:
+def _best_point(search: Sweep, fill: Fill, results_dir: Path) -> dict[str, Any]:
+    """Go by a search's store if it has one: a replay on another processor may take another way."""
+    with _importing:
+        from simlib.adaptive.search import stored_best, values_at
+
+    try:
+        stored = json.loads((results_dir / f"{search.name}.zarr" / ".zattrs").read_bytes())
+    except (OSError, ValueError):
+        stored = {}
+    if stored.get("sweep_hash") == search.key and (best := stored["search"]["best"]):
+        return stored_best(_with_best_point(search, fill, results_dir), best["parameters"], fill)
+    finished = replay(search, fill, results_dir)
+    if finished.shape["point"] < search.sizes["point"]:
+        raise Unfinished
+    if (best := finished.attrs["search"]["best"]) is None:
+        raise RunError(f"fixed_from: the search {search.name!r} {_NO_BEST}")
+    return values_at(finished, best["point"])
+
+
+def _save_best(search: Search, path: Path, finished: Sweep, results_dir: Path) -> None:
+    """Write the best point. A file that simlib did not write, or that was edited, is moved aside."""
     from simlib.adaptive.search import values_at
 
     best = finished.attrs["search"]["best"]
@@ -130,7 +130,16 @@ def _save_best(search: Search, path: Path, finished: Sweep) -> None:
         f"# The best point of the search {finished.name!r}: objective {best['objective']:.6g}, "
         f"of {search.budget:,} candidates.\n"
     ) + yaml.safe_dump(plain(values), allow_unicode=True, default_flow_style=False)
-    if not path.is_file() or path.read_bytes() != text.encode():
+    old = path.read_bytes() if path.is_file() else None
+    # A mark for each content that was written tells simlib's files from the user's.
+    marks = results_dir / ".simlib" / "saved"
+    if old and old != text.encode() and not (marks / digest(old)).exists():
+        names = (f"{path.stem}.kept-{number}{path.suffix}" for number in itertools.count(1))
+        kept = next(each for each in map(path.with_name, names) if not os.path.lexists(each))
+        path.rename(kept)
+        say(f"{finished.name}: {path.name} was not as simlib wrote it, and is now {kept.name}.")
+    files.write(marks / digest(text.encode()), b"")
+    if old != text.encode():
         files.write(path, text.encode())
 
 

@@ -2,15 +2,16 @@
 
 import dataclasses
 import functools
+import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from simlib.adaptive.optimiser import Optimiser
-from simlib.adaptive.trials import Readings, Trials, Unfinished
+from simlib.adaptive.trials import Fill, Readings, Trials, Unfinished
 from simlib.errors import StudyError
 from simlib.study.sampling import Span
 from simlib.study.search import Search, Target, plain
@@ -76,6 +77,20 @@ def values_at(sweep: Sweep, point: int) -> dict[str, Any]:
     for name, (dims, column) in sweep.derived.items():
         values[name] = column[point * len(column) // sweep.shape["point"] if "point" in dims else 0]
     return {name: values[name] for name in sweep.given}
+
+
+def stored_best(sweep: Sweep, stored: Mapping[str, Any], fill: Fill) -> dict[str, Any]:
+    """Return what `values_at` gave for a search's best point, from its `parameters` in a store."""
+    assert sweep.search is not None
+    candidate: dict[str, Any] = {}
+    for name, span in sweep.search.ranges.items():
+        value = stored[name]
+        if isinstance(span, Span):  # A quantity is stored as text, such as "5.0 ms".
+            candidate[name] = float(value.split()[0]) if isinstance(value, str) else value
+        else:
+            texts = [json.dumps(plain(choice)) for choice in span.choices]
+            candidate[name] = span.choices[texts.index(json.dumps(value))]
+    return values_at(Trials(sweep, (), fill).sweep_of([candidate], [0]), 0)
 
 
 def _mean(name: str, arrays: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

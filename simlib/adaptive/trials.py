@@ -58,16 +58,16 @@ class Trials:
         results: list[T] = []
         if not self._outputs_exist and not self.points:
             # Alone, so that a misspelt output costs one point.
-            results += map(judge, self._read(self._as_sweep(points[:1], [number])))
+            results += map(judge, self._read(self.sweep_of(points[:1], [number])))
         if rest := points[len(results) :]:
-            results += map(judge, self._read(self._as_sweep(rest, [number] * len(rest))))
+            results += map(judge, self._read(self.sweep_of(rest, [number] * len(rest))))
         self.points += points
         self.rounds += [number] * len(points)
         return results
 
     def as_sweep(self, labels: Mapping[str, tuple[str, list[Any]]]) -> tuple[Sweep, dict[str, str]]:
         """Return all points with `labels` (long names and values), and the names these got."""
-        sweep = self._as_sweep(self.points, self.rounds)
+        sweep = self.sweep_of(self.points, self.rounds)
         taken = {*sweep.model.signature.parameters, *sweep.given}
         names = {name: f"{name}_label" if name in taken else name for name in labels}
         along = sweep.axes["point"] | {names[k]: values for k, (_, values) in labels.items()}
@@ -75,7 +75,8 @@ class Trials:
         axes = sweep.axes | {"point": along}
         return dataclasses.replace(sweep, axes=axes, labels=long_names), names
 
-    def _as_sweep(self, points: list[dict[str, Any]], rounds: list[int]) -> Sweep:
+    def sweep_of(self, points: list[dict[str, Any]], rounds: list[int]) -> Sweep:
+        """Return a plain sweep of some points, given the round of each."""
         sweep = self._sweep
         axes = sweep.axes | {"point": columns_from(points, sweep.model.signature)}
         sweep = dataclasses.replace(

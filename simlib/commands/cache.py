@@ -63,7 +63,7 @@ def _versions(model: Model, points: "Points") -> Iterator[str]:
     """Yield the fingerprints of a model and of all those that it takes inputs from."""
     import numpy as np
 
-    from simlib.source.inputs import find_input_runs
+    from simlib.study.input_runs import find_input_runs
 
     yield from model.code.fingerprints
     for _, other, its_points in find_input_runs(model, points, np.arange(points.count)).by_model():

@@ -2,7 +2,6 @@
 
 import argparse
 import enum
-import inspect
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +11,7 @@ from simlib.parameters.annotations import SEQUENCES, options, split_type
 from simlib.parameters.canonical import show
 from simlib.parameters.parameter import Parameter
 from simlib.parameters.records import REQUIRED
-from simlib.source.loading import Model, load_model
+from simlib.source.inspector import load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,10 +32,10 @@ def run(args: argparse.Namespace) -> int:
     built_in = built_in_models()
     models = [load_model(name, Path(), built_in) for name in args.names or built_in]
     if args.brief:
-        print_table(("model", "what it is"), [(m.name, _summary(m)) for m in models])
+        print_table(("model", "what it is"), [(m.name, m.signature.summary) for m in models])
         return 0
     for model in models:
-        print(f"{model.name}: {_summary(model)}".removesuffix(": "), end="\n\n")
+        print(f"{model.name}: {model.signature.summary}".removesuffix(": "), end="\n\n")
         print_table(
             ("parameter", "default", "unit", "source", "meaning (allowed)"),
             [
@@ -74,7 +73,3 @@ def _is_no_number(annotation: Any) -> bool:
     if origin in SEQUENCES:
         return bool(arguments) and all(_is_no_number(a) for a in arguments if a is not ...)
     return origin in (str, bool, Path) or isinstance(origin, enum.EnumType)
-
-
-def _summary(model: Model) -> str:
-    return (inspect.getdoc(model.signature.function) or "").partition("\n")[0]

@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from simlib.models.catalog import built_in_models
-from simlib.source.loading import load_model
+from simlib.source.inspector import load_model
 from simlib.study.study import load_study
 
 

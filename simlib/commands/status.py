@@ -68,7 +68,7 @@ def _cached(job: SweepJob) -> _State:
 
     sweep, state = job.sweep, "out of date" if job.store.exists() else "not written"
     known = so_far(sweep, job.results_dir) if sweep.is_adaptive else sweep
-    cache = PointCache(job.results_dir, sweep.model.code, unisolated=sweep.policy.isolate is False)
+    cache = PointCache(job.results_dir, sweep.model.code, sweep.policy.isolate)
     if known is None:
         source = job.upstream
         remarks = [f"waits for {source.sweep.name}"] if source and not source.is_whole() else []

@@ -20,8 +20,8 @@ _MOST_SHOWN = 10
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command."""
     parser.description = (
-        "Compute a random sample of each sweep's cached points again, each in a fresh process on\n"
-        "this machine, and compare. The status is 1 if any of them is wrong."
+        "Call the model directly at a random sample of each sweep's cached points, each in a new\n"
+        "process on this machine, and compare. The status is 1 if any of them is wrong."
     )
     parser.epilog = """examples:
   simlib verify study.yaml
@@ -39,8 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Verify, and offer to drop what is wrong."""
-    import dataclasses
-
     import numpy as np
 
     from simlib.adaptive.resolve import so_far
@@ -53,12 +51,11 @@ def run(args: argparse.Namespace) -> int:
     for name in args.sweeps:
         if name not in study.sweeps:
             raise unknown("sweep", name, study.sweeps)
-    settings = dataclasses.replace(study.settings, dask_cluster="local", dask_scheduler="")
     most, cores = sys.maxsize if args.all else args.points, args.cores or available_cores()
     wrong: list[Difference] = []
     for name in args.sweeps or study.sweeps:
         sweep = so_far(study.sweeps[name], study.results_dir)
-        verdict = sweep and verify(sweep, settings, cores, most, np.random.default_rng())
+        verdict = sweep and verify(sweep, study.results_dir, cores, most, np.random.default_rng())
         if not verdict or not verdict.cached:
             print(f"{name}: no point is cached")
             continue

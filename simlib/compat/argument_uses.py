@@ -197,7 +197,9 @@ def _entries(body: _Body, node: ast.AST) -> bool:
             return value is node
         case ast.Compare(ops=[ast.In() | ast.NotIn()], comparators=[value]):
             return value is node
-    return body.callee(node) in ("builtins.len", "builtins.sorted")
+    # With a `key`, sorting keeps ties in their order.
+    has_keywords = bool(getattr(body.parents[node], "keywords", ()))
+    return body.callee(node) in ("builtins.len", "builtins.sorted") and not has_keywords
 
 
 def _items(body: _Body, node: ast.AST) -> bool:

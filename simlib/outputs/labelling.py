@@ -3,7 +3,7 @@
 import functools
 import numbers
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from simlib.errors import brief
 from simlib.model import Output
 from simlib.outputs.arrays import Unstorable, kind_of, to_array, with_gaps
 from simlib.parameters.records import contents, is_record
-from simlib.parameters.units import LIBRARIES, unit_from_name
+from simlib.parameters.units import unit_from_name
 
 TIME_AXIS = re.compile(r"(.*\.)?(t|times?)(_(s|sec|ms|us))?", re.IGNORECASE)
 _SAFE_NAME = re.compile(r"(?!\.|__|zarr\.json$)[^/\\\x00-\x1f\ud800-\udfff]{1,100}")
@@ -84,15 +84,6 @@ def labelled(returned: Any, declared: Mapping[str, Output]) -> Outputs:
 def default_dims(name: str, ndim: int) -> tuple[str, ...]:
     """Return the names of the dimensions of an output that names none."""
     return tuple(f"{name}_dim_{axis}" for axis in range(ndim))
-
-
-def doubtful(labels: Iterable[OutputSpec], imported: Collection[str]) -> bool:
-    """Say whether the first release may have dropped units or labels from these cached outputs."""
-    if any(library in imported for library in (*LIBRARIES, "neo")):
-        return True
-    return "pandas" in imported and any(
-        label.dims and label.dims == default_dims(label.name, len(label.dims)) for label in labels
-    )
 
 
 def _plain_numbers(returned: dict[Any, Any], declared: Mapping[str, Output]) -> Outputs:

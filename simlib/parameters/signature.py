@@ -29,6 +29,9 @@ from simlib.parameters.wrappers import Interface, interface_of
 _NAME = re.compile(r"(?!__)\w[^/\\\x00-\x1f]{0,99}")
 # An entry that keeps a model's cache keys apart from those under which it was called wrongly.
 _REVISION = "(revision)"
+# An entry that says: the sweep gives no seed, so leave the generators as the model's import did.
+SEEDED_ON_IMPORT = "(seeded on import)"
+_NO_ARGUMENTS = ("seed", _REVISION, SEEDED_ON_IMPORT)
 _SCALARS = (float, int, bool, str)
 
 
@@ -176,7 +179,10 @@ class ParameterNames:
 
 
 class Signature(ParameterNames):
-    """Translate between a study's flat parameters and the arguments of a model's function."""
+    """Translates between a study's flat parameters and the arguments of a model's function.
+
+    `convert` makes canonical values of what a user wrote, and `bind` makes arguments of those.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -190,6 +196,10 @@ class Signature(ParameterNames):
             for name in arguments.keys() & inspect.signature(self.declaration.inputs).parameters:
                 arguments[name] = replace(arguments[name], reader=None)
         super().__init__(interface, inputs, home)
+        self.has_inputs = self.declaration.inputs is not None
+        self.summary = (inspect.getdoc(function) or "").partition("\n")[0]
+        seed = self._seed_field.node if self._seed_field else arguments.get("seed")
+        self.default_seed = seed.default if seed and type(seed.default) is int else None
         self._groups = [node for node in self._nodes.values() if node.is_group]
         self._direct = {
             name
@@ -197,7 +207,7 @@ class Signature(ParameterNames):
             if named.node.route == (name,) and named.parameter.type in _SCALARS
         }
         # Fields at their default need no work, unless something else sets their record.
-        self._declared = {*self.parameters, "seed", _REVISION}
+        self._declared = {*self.parameters, *_NO_ARGUMENTS}
         self._usual = {
             name: named.node.default
             for name, named in self._named.items()
@@ -298,7 +308,7 @@ class Signature(ParameterNames):
                 arguments[name] = value
             elif name in usual and same(value, usual[name]):
                 continue
-            elif name != "seed" and name != _REVISION and not isinstance(value, Unset):
+            elif name not in _NO_ARGUMENTS and not isinstance(value, Unset):
                 self._place(settings, self._find(name), value)
         if self._seed_field and "seed" in point:
             self._place(settings, self._seed_field, point["seed"])
@@ -331,6 +341,11 @@ class Signature(ParameterNames):
             first, *rest = self._seed_field.node.route
             seed = functools.reduce(getattr, rest, values[first]) if first in values else 0
         return self.with_defaults(self.convert(values)) | {"seed": seed} | self._revision
+
+    def is_given_a_seed(self, run: Run) -> bool:
+        """Say whether a call of this function says which seed to use."""
+        name = self._seed_field.node.route[0] if self._seed_field else "seed"
+        return "seed" in run.arguments or name in run.arguments
 
     def runs(self, point: Mapping[str, Any]) -> Mapping[str, Run]:
         """Return the runs of other models that a point needs, by input name."""

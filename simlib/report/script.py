@@ -15,6 +15,7 @@ from simlib.collect import Marked, as_claims, as_figures, marked_in, marked_in_s
 from simlib.errors import StudyError, unknown, within
 from simlib.paper import MARKS, Claim, Figure, marked_functions
 from simlib.source.code import Code, activated
+from simlib.source.inspector import call_beside
 from simlib.source.loading import describe_exception
 from simlib.source.snapshot import collect
 from simlib.utils.hashing import digest
@@ -54,7 +55,9 @@ def read_script(path: Path, sweeps: Collection[str], results_dir: Path) -> Scrip
             for name, content in own.items():
                 ast.parse(content, code.sources.modules[name].path.name)
             marked = _marked(code, own)
-        except (Exception, SystemExit) as error:
+        except StudyError:
+            raise
+        except Exception as error:
             raise StudyError(f"cannot be run: {describe(error)}") from None
         try:
             figures, claims = tuple(as_figures(marked)), tuple(as_claims(marked))
@@ -124,12 +127,19 @@ def _marked(code: Code, own: dict[str, bytes]) -> list[Marked]:
         for decorator in ("figure", "claim"):
             read = marked_in_source(content, decorator)
             if read is None or (read and name != _MODULE):
-                import matplotlib as mpl
-
-                with mpl.rc_context(), running(code) as module:
-                    return marked_in(module)
+                return call_beside(code.sources.modules[_MODULE].path, _marked_by_running, code)
             found += read
     return found
+
+
+def _marked_by_running(code: Code) -> list[Marked]:
+    import matplotlib as mpl
+
+    try:
+        with mpl.rc_context(), running(code) as module:
+            return marked_in(module)
+    except (Exception, SystemExit) as error:
+        raise StudyError(f"cannot be run: {describe(error)}") from None
 
 
 def _check_names(marked: list[Marked], sweeps: Collection[str], figures: list[str]) -> None:

@@ -16,7 +16,9 @@ from simlib.scheduling.request import ModelState, Request
 from simlib.storage.block import DamagedBlock
 from simlib.study.points import Positions, describe_position
 from simlib.study.study import check_store_size
-from simlib.tracing.dependencies import changed
+from simlib.study.textfile import defining_files
+from simlib.tracing.conservative import NOTICE
+from simlib.tracing.dependencies import DependencyChecker, variable_states
 from simlib.utils import files
 from simlib.utils.hashing import digest
 from simlib.utils.messages import count, log, say
@@ -163,7 +165,7 @@ class Dispatcher:
     def _compare_files(self, request: Request, result: BatchResult) -> None:
         """Refuse results, and failures too, that come of files which are not the user's."""
         new = dict(result.dependencies.items() - self._compared)
-        if differing := changed(new, request.state.model.code):
+        if differing := DependencyChecker(request.state.model.code, self._results_dir).changed(new):
             raise RunError(
                 f"sweep {request.options.sweep!r}: refused the worker on {result.remote_host}, "
                 f"which does not share this disk and differs in {', '.join(differing)}. Declare "
@@ -177,10 +179,17 @@ class Dispatcher:
             from simlib.worker.remote_checks import environment
 
             folders = self._working_dir, str(self._results_dir), str(state.cache.folder.absolute())
-            spec = ModelSpec(state.model.code, *folders, environment() if self._remote else None)
-            _ = spec.code.file_digests  # Worked out once, here, and not in each model process.
+            spec = ModelSpec(
+                state.model.code,
+                *folders,
+                environment() if self._remote else None,
+                variable_states(),
+                defining_files(),
+            )
+            # Worked out here, since in a model process it would count as what the model reads.
+            _ = spec.code.file_digests, spec.code.data_state
             content = pickle.dumps(spec)
-            files.clear_unfinished(self._folder.parent)
+            files.clear_unfinished(self._folder.parent, long_lived=True)
             files.write(path := self._folder / digest(content), content)
             state.spec = str(path)
         return state.spec
@@ -275,6 +284,8 @@ class Dispatcher:
         request.queue(pending.positions[pending.unfinished], first=True)
 
     def _say(self, request: Request, note: str) -> None:
-        if (request.title, note[:20]) not in self._said:
-            self._said.add((request.title, note[:20]))
+        """Pass on a worker's note: once for each sweep, or for the run if it is about this system."""
+        subject = "" if note.startswith(NOTICE[:20]) else request.title
+        if (subject, note[:20]) not in self._said:
+            self._said.add((subject, note[:20]))
             say(f"{request.title}: {note}.")

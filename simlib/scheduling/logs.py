@@ -72,7 +72,7 @@ class LogWriter:
 
 def logs_of(sweep: Sweep, results_dir: Path) -> list[Entry]:
     """Return the logs of a sweep's points, in its order, and then those of their inputs."""
-    cache = PointCache(results_dir, sweep.model.code, unisolated=sweep.policy.isolate is False)
+    cache = PointCache(results_dir, sweep.model.code, sweep.policy.isolate)
     entries = _latest(log_folder(results_dir, cache.folder))
     keys = np.array([bytes.fromhex(entry.key) for entry in entries], dtype=KEY_TYPE)
     cached = cache.locate(keys).block >= 0

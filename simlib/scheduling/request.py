@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from simlib.source.inputs import InputRuns
 from simlib.source.loading import Model
 from simlib.storage.cache import Located, PointCache
+from simlib.study.input_runs import InputRuns
 from simlib.study.points import Keys, Points, Positions
 from simlib.study.policy import Policy
 from simlib.worker.messages import BatchResult, CacheLocation
@@ -220,7 +220,7 @@ def link(request: Request, others: Iterable[Request]) -> None:
         if other.state is request.state and other.left and len(missing):
             missing = _share_points(request, missing, other)
     request.total, request.left = len(missing), len(request.missing)
-    if request.state.model.signature.declaration.inputs is None:
+    if not request.state.model.signature.has_inputs:
         request.queue(missing)
         return
     for child in request.children.values():

@@ -20,12 +20,13 @@ from simlib.scheduling.logs import log_folder
 from simlib.scheduling.progress import Progress
 from simlib.scheduling.request import ModelState, Request, RequestOptions, SweepStats
 from simlib.scheduling.scheduler import Interrupted, Scheduler
-from simlib.source.inputs import find_input_runs
+from simlib.scheduling.seed_notices import of_equal_replicates, of_unused_default
 from simlib.source.loading import Model
 from simlib.storage.block import DamagedBlock
 from simlib.storage.cache import Located, PointCache
 from simlib.storage.reasons import why
 from simlib.storage.store import build_dataset, open_pinned, write_store
+from simlib.study.input_runs import find_input_runs
 from simlib.study.points import Points
 from simlib.study.policy import Policy
 from simlib.study.settings import Settings
@@ -57,13 +58,10 @@ class Runner:
         cores: int,
         stop: threading.Event | None = None,
         backend: Backend | None = None,
-        cache_home: Path | None = None,
     ) -> None:
-        """`cache_home` takes the place of the results folder for the cache and the logs."""
         supervisors.capture_environment()
         self.settings, self.cores = settings, cores
         self.results_dir = Path(settings.results_dir).expanduser()
-        self._cache_home = cache_home or self.results_dir
         self.stop = stop or threading.Event()
         self._backend, self._owns_backend = backend, backend is None
         self._dispatcher: Dispatcher | None = None
@@ -72,8 +70,10 @@ class Runner:
         # Called once workers have been given points, to put the wait to use.
         self.while_waiting: Callable[[], object] = lambda: None
         self._lock = threading.Lock()
-        self._states: dict[tuple[str, bool], ModelState] = {}
+        self._states: dict[tuple[str, bool | None], ModelState] = {}
+        # The sweeps of which it has been said why they run, and whose replicates were compared.
         self._told: set[str] = set()
+        self._compared: set[str] = set()
         self._written: dict[Path, tuple[ModelState, int]] = {}
 
     def run(self, sweep: Sweep, store: Path, stats: SweepStats | None = None) -> SweepStats:
@@ -142,7 +142,7 @@ class Runner:
         a search or a refinement, `adaptive_size` is the number of points in all rounds.
         """
         state, keys = self._state(sweep.model, sweep.policy), points.keys()
-        logs = log_folder(self._cache_home, state.cache.folder)
+        logs = log_folder(self.results_dir, state.cache.folder)
         options = RequestOptions(
             sweep.name,
             sweep.policy,
@@ -208,19 +208,26 @@ class Runner:
         fill_round = functools.partial(self.fill, stats=stats, adaptive_size=sweep.size)
         sweep = resolve(sweep, fill_round, self.results_dir)
         stats.size = sweep.size - len(sweep.excluded)
-        return sweep, fill_sweep(sweep, functools.partial(self.fill, stats=stats))
+        filled = fill_sweep(sweep, functools.partial(self.fill, stats=stats))
+        if stats.computed and sweep.name not in self._compared:
+            self._compared.add(sweep.name)
+            if notice := of_equal_replicates(sweep, filled[0]):
+                say(f"{sweep.name}: {notice}.")
+        return sweep, filled
 
     def _say_why_computed(self, sweep: Sweep, request: Request) -> None:
-        if sweep.name not in self._told and self._cache_home == self.results_dir:
+        if sweep.name not in self._told:
             self._told.add(sweep.name)
             missing = request.keys[request.missing]
             if reason := why(self.results_dir, sweep, request.state.cache, missing, remember=True):
                 say(f"{sweep.name}: computing again, since {reason}.")
+            if len(missing) and (notice := of_unused_default(sweep)):
+                say(f"{sweep.name}: {notice}.")
 
     def _state(self, model: Model, policy: Policy) -> ModelState:
-        key = model.code.exact, policy.isolate is False
+        key = model.code.exact, policy.isolate
         if key not in self._states:
-            cache = PointCache(self._cache_home, model.code, unisolated=key[1])
+            cache = PointCache(self.results_dir, model.code, policy.isolate)
             cache.clear_unfinished()
             self._states.setdefault(key, ModelState(model, cache))
         return self._states[key]

@@ -7,6 +7,7 @@ import re
 import sys
 import threading
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -24,8 +25,7 @@ _INTROSPECTION = frozenset(
     __import__""".split()  # noqa: SIM905
 )
 # Other decorators may register the function somewhere.
-_HARMLESS_DECORATORS = frozenset({"model", "kernel", "njit", "jit"})
-_EXISTENCE = frozenset({"exists", "isfile", "is_file"})
+_HARMLESS_DECORATORS = re.compile(r"simlib(\.model)?\.model|simlib\.jit\.kernel|numba\.n?jit")
 _FILE_NAME = re.compile(r"[^\s'\"<>|;()=,]*[\w*]\.[A-Za-z]\w{0,9}\b")
 _READING = re.compile(r"x?open|read_\w+|load\w*|genfromtxt|fromfile|open_dataset")
 _DEEPEST = 20_000
@@ -49,7 +49,6 @@ class AstSummary(NamedTuple):
     native: str = ""
     file_names: tuple[str, ...] = ()
     read_names: tuple[str, ...] = ()
-    tests_existence: bool = False
     may_return_pandas: bool = False
 
 
@@ -80,6 +79,14 @@ def is_guarded(content: bytes, line: int) -> bool:
         blocks = (n for n in ast.parse(content).body if isinstance(n, ast.If) and _tests_main(n))
         return any(block.lineno <= line <= (block.body[-1].end_lineno or 0) for block in blocks)
     return False
+
+
+def reachable_tree(content: bytes, entry: str = "") -> ast.Module:
+    """Return a file's syntax tree; with an `entry` function, only what that can reach."""
+    tree = ast.parse(content)
+    if entry:
+        tree.body = _reachable([node for node in tree.body if not _is_main_block(node)], {entry})
+    return tree
 
 
 @functools.cache
@@ -127,8 +134,7 @@ def _summarise(content: bytes, entry: str) -> AstSummary:
     if any(isinstance(node, ast.JoinedStr) for node in nodes):
         essence = digest(stable_unparse(tree).encode())
     file_names = tuple(dict.fromkeys(found))
-    tests = bool(names & _EXISTENCE)
-    return AstSummary(essence, imports, wider_digest, native, file_names, read_names, tests, pandas)
+    return AstSummary(essence, imports, wider_digest, native, file_names, read_names, pandas)
 
 
 def _drop_docstrings(tree: ast.Module) -> None:
@@ -177,12 +183,13 @@ def _has_computed_default(function: ast.FunctionDef) -> bool:
 
 
 def _reachable(body: list[ast.stmt], entries: set[str]) -> list[ast.stmt]:
+    meanings = _meanings(body)
     optional: dict[ast.stmt, str] = {
         node: node.name
         for node in body
         if isinstance(node, ast.FunctionDef)
         and not node.name.startswith("__")
-        and all(_last_name(item) in _HARMLESS_DECORATORS for item in node.decorator_list)
+        and all(_is_harmless(decorator, meanings) for decorator in node.decorator_list)
     }
     used = set(entries)
     pending = [node for node in body if node not in optional]
@@ -193,6 +200,35 @@ def _reachable(body: list[ast.stmt], entries: set[str]) -> list[ast.stmt]:
             return body if used & _REFLECTION else [node for node in body if node not in optional]
         for node in pending:
             del optional[node]
+
+
+def _meanings(body: list[ast.stmt]) -> dict[str, set[str]]:
+    """Return all that each name may be at the top of a file: what is imported as it, or "?"."""
+    meanings: dict[str, set[str]] = defaultdict(set)
+    pending: list[ast.AST] = list(body)
+    while pending:
+        match node := pending.pop():
+            case ast.Import(names=names):
+                for alias in names:
+                    top = alias.name.partition(".")[0]
+                    meanings[alias.asname or top].add(alias.name if alias.asname else top)
+            case ast.ImportFrom(module=module, names=names, level=level):
+                for alias in names:
+                    meanings[alias.asname or alias.name].add(f"{'.' * level}{module}.{alias.name}")
+            case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
+                meanings[name].add("?")
+            case ast.Name(id=name, ctx=ast.Store()):
+                meanings[name].add("?")
+            case _:
+                pending += ast.iter_child_nodes(node)
+    return meanings
+
+
+def _is_harmless(decorator: ast.expr, meanings: dict[str, set[str]]) -> bool:
+    """Say whether a decorator is surely one that registers its function nowhere."""
+    first, *rest = ast.unparse(getattr(decorator, "func", decorator)).split(".")
+    names = meanings.get(first) or {name[:-1] + first for name in meanings.get("*", ["?"])}
+    return all(_HARMLESS_DECORATORS.fullmatch(".".join([name, *rest])) for name in names)
 
 
 def _is_main_block(node: ast.stmt) -> bool:

@@ -14,9 +14,9 @@ import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -30,8 +30,8 @@ from simlib.utils.ownership import is_installed, is_simlib, is_users
 from simlib.utils.scratch import compiled_code_in, scratch_dir
 
 _LOCK = threading.RLock()
-_mirror = ""
-_MIRROR_VARIABLE = "SIMLIB_MIRROR"
+_sandbox = ""
+_SANDBOX_VARIABLE = "SIMLIB_SANDBOX"
 _MOST_KEPT = 64
 _SPAWNERS = frozenset({"multiprocessing", "concurrent", "scipy", "importlib"})
 _for_good = ExitStack()
@@ -54,11 +54,11 @@ _imported: dict[str, _Import] = {}
 
 @dataclass(frozen=True)
 class Code:
-    """A model's function with its source, and the folders in which its imports were found.
+    """A model's function with a snapshot of its source, and the folders in which that was found.
 
     `import_state` changes with the data that its import reads, which numba may compile in.
-    `with_script` has its fingerprint, and the one that release 0.1 gave it if importing it
-    imported `multiprocessing`, which made the calling script count as its source.
+    `seeded_on_import` has the state of each global random generator that its import seeds.
+    `with_script` is for `compat.old_keys.with_calling_script`.
     """
 
     module: str
@@ -66,6 +66,7 @@ class Code:
     sources: Sources
     folders: tuple[str, ...]
     import_state: str = ""
+    seeded_on_import: Mapping[str, Any] = field(default_factory=dict)
     with_script: tuple[str, str] = ("", "")
 
     @functools.cached_property
@@ -97,6 +98,11 @@ class Code:
         own = [file for name, file in self.sources.modules.items() if not is_simlib(name)]
         return {str(f.path): digest_as_file(f.content) for f in (*own, *self.sources.data.values())}
 
+    @functools.cached_property
+    def data_state(self) -> str:
+        """The sizes and times of `named_files`, of which an import or a compiler may hold data."""
+        return repr(sorted({stat_key(path)[2::2] for path in self.named_files()}))
+
     def named_files(self) -> list[Path]:
         """Return the files that the source plainly reads, as in `open("cell.json")`."""
         own = [file for name, file in self.sources.modules.items() if not is_simlib(name)]
@@ -113,10 +119,10 @@ class Code:
         return getattr(module, self.function)
 
 
-def import_from_mirror(root: str) -> None:
-    """Give the model's modules a `__file__` in a private mirror, which has /a/b at `root`/a/b."""
-    global _mirror
-    _mirror = os.environ[_MIRROR_VARIABLE] = root
+def import_from_sandbox(root: str) -> None:
+    """Give the model's modules a `__file__` in a sandbox, which has /a/b at `root`/a/b."""
+    global _sandbox
+    _sandbox = os.environ[_SANDBOX_VARIABLE] = root
 
 
 class _Loader(importlib.abc.SourceLoader):
@@ -130,6 +136,12 @@ class _Loader(importlib.abc.SourceLoader):
 
     def get_data(self, path: str) -> bytes:
         return Path(path).read_bytes()
+
+    def get_resource_reader(self, name: str) -> Any:
+        """Let `importlib.resources` find the files beside a package."""
+        from importlib.resources.readers import FileReader
+
+        return FileReader(self)  # type: ignore[arg-type]
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self.content, str(self.real), "exec", dont_inherit=True)
@@ -172,7 +184,7 @@ class _Finder(importlib.abc.MetaPathFinder):
         ):
             return _unforeseen(name, path)
         loader = _Loader(
-            location, file.path if self.root == Path(_mirror) else location, file.content
+            location, file.path if self.root == Path(_sandbox) else location, file.content
         )
         # A helper that imports the model's file by its plain name must get this very module.
         twin = self.modules.get(plain := name.removeprefix(FILE_PREFIX))
@@ -205,7 +217,7 @@ def _place(code: Code) -> Path:
     snapshot = [*own, *sources.data.values()]
     with suppress(OSError):
         # Edited code does no harm where it is, as it is run from the snapshot. Edited data would.
-        root = Path(_mirror or "/")
+        root = Path(_sandbox or "/")
         if all(_under(root, file.path).is_file() for file in own) and all(
             file.path.read_bytes() == file.content for file in sources.data.values()
         ):
@@ -235,7 +247,7 @@ def _stand_in(code: Code) -> list[str]:
 
 def take_over(stand_in: str) -> None:
     """Put the model in the place of the module that stands in for it."""
-    import_from_mirror(os.environ.get(_MIRROR_VARIABLE, ""))
+    import_from_sandbox(os.environ.get(_SANDBOX_VARIABLE, ""))
     code = pickle.loads(Path(stand_in).with_suffix(".pickle").read_bytes())
     _for_good.enter_context(activated(code))
     code.load()
@@ -247,11 +259,22 @@ def _import_of(key: str) -> _Import:
     return _imported.setdefault(key, _Import({}))
 
 
-def forget_imports(code: Code) -> None:
+def forget_import(code: Code) -> None:
     """Have the next `activated` import this model afresh."""
     with _LOCK:
-        for key in [key for key, earlier in _imported.items() if code.module in earlier.modules]:
-            del _imported[key]
+        if earlier := _imported.get(_import_key(code)):
+            for key in [key for key, each in _imported.items() if each is earlier]:
+                del _imported[key]
+
+
+def share_import(imported: Code, other: Code) -> None:
+    """Have `activated` use one snapshot's import for a fuller snapshot of the same model."""
+    with _LOCK:
+        _imported[_import_key(other)] = _import_of(_import_key(imported))
+
+
+def _import_key(code: Code) -> str:
+    return code.exact + code.data_state
 
 
 def local_modules(names: Iterable[str]) -> dict[str, Path]:
@@ -269,8 +292,7 @@ def activated(code: Code) -> Iterator[dict[str, ModuleType]]:
             return
         finder = _Finder(code)
         packages = {name.partition(".")[0] for name in finder.modules}
-        # What an import or a compiler made of a data file is of no use once that has changed.
-        data = repr(sorted({stat_key(path)[2::2] for path in code.named_files()}))
+        data = code.data_state
         earlier, folder = _import_of(code.exact + data), os.getcwd()
         mine = earlier.modules
 

@@ -1,28 +1,36 @@
-"""Turn the `model` of a sweep into its function, its parameters and its source."""
+"""Import a model in this process, and find its function, its parameters and its source.
 
-import functools
-import importlib.util
+This runs the user's code, so the main process goes through `inspector` instead.
+"""
+
 import inspect
 import os
-import re
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from simlib.compat.renamed import current_name
 from simlib.errors import StudyError, brief, unknown, within
 from simlib.parameters.signature import Signature
-from simlib.source.code import FILE_PREFIX, SCRIPT, Code, activated, forget_imports, local_modules
+from simlib.source.code import (
+    FILE_PREFIX,
+    Code,
+    activated,
+    forget_import,
+    local_modules,
+    share_import,
+)
 from simlib.source.snapshot import collect, locate
+from simlib.tracing.access import Access, Op
+from simlib.tracing.dependencies import PER_JOB_VARIABLES, state_of
+from simlib.tracing.hook import Hook
 from simlib.utils.hashing import digest
 from simlib.utils.ownership import (
-    PACKAGE_ROOT,
     is_engine,
     is_installed,
     is_simlib,
@@ -30,10 +38,7 @@ from simlib.utils.ownership import (
 
 # The files that are being imported as models at this moment.
 _importing: set[Path] = set()
-_EVENTS = frozenset({"open", "os.listdir", "os.scandir", "sqlite3.connect"})
-_NOT_DATA = ("/proc/", "/sys/", "/dev/", os.path.join(PACKAGE_ROOT, "simlib", ""))
-_QUOTED_NAME = re.compile(rb"""["'](\w+)["']""")
-_paths: ContextVar[set[str] | None] = ContextVar("paths", default=None)
+_NOT_DATA = ("/proc/", "/sys/", "/dev/")
 
 
 @dataclass(frozen=True)
@@ -48,47 +53,74 @@ class Model:
     signature: Signature
 
 
-class ImportReads:
-    """The files, folders and environment that one import depended on."""
+class Location(NamedTuple):
+    """Where a model's function is, and the folders in which its imports are looked for."""
 
-    def __init__(self, code: Code) -> None:
-        source = b"\n".join(file.content for file in code.sources.modules.values())
-        texts = _QUOTED_NAME.findall(source) if b"environ" in source or b"getenv" in source else []
-        self._names, self._folder = {text.decode() for text in texts}, os.getcwd()
-        self._paths: set[str] = set()
-        self._stamps: dict[str, tuple[int, ...]] = {}
+    reference: str
+    module: str
+    path: Path
+    function: str
+    folders: tuple[str, ...]
+
+
+class _FirstImport:
+    """What importing a model showed. A module runs once, so this is kept for later loads.
+
+    A default such as `gain=CONFIG["gain"]` is only as new as that import.
+    """
+
+    def __init__(self) -> None:
+        # The folders that it added to `sys.path`, and the modules that its source does not name.
+        self.folders: list[str] = []
+        self.modules: dict[str, Path] = {}
+        self.seeded: dict[str, Any] = {}
+        self._working_dir = os.getcwd()
+        self._files: dict[tuple[str, str], str] = {}
         self._variables: dict[str, str | None] = {}
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Note what this thread reads inside the block."""
-        _listen()
-        token = _paths.set(self._paths)
-        try:
+        """Note what this thread reads and seeds inside the block."""
+        from simlib.source.generators import noting_seeds
+
+        with noting_seeds() as self.seeded, Hook(self._note, this_thread=True).watching():
             yield
-        finally:
-            _paths.reset(token)
-            self._variables = self._variables or {n: os.environ.get(n) for n in self._names}
-            self._stamps |= {path: _stamp(path) for path in self._paths - self._stamps.keys()}
+        self._files = {read: state_of(*read) for read in self._files}
 
     @property
     def state(self) -> str:
-        """A hash of the sizes and times of what was read, and of the variables; "" for none."""
-        variables = sorted(item for item in self._variables.items() if item[1] is not None)
-        parts = [*sorted(stat_key[1::2] for stat_key in self._stamps.values()), *variables]
+        """A hash of the files and variables that were read; "" for none."""
+        parts = [*sorted(self._files.values()), *sorted(self._variables.items())]
         return digest(repr(parts).encode()) if parts else ""
 
-    def have_changed(self) -> bool:
+    def is_outdated(self) -> bool:
         """Say whether importing the model again could give something else."""
         return (
-            (bool(self._paths) and os.getcwd() != self._folder)
+            (bool(self._files) and os.getcwd() != self._working_dir)
             or any(os.environ.get(name) != value for name, value in self._variables.items())
-            or any(_stamp(path) != stat_key for path, stat_key in self._stamps.items())
+            or any(state_of(*read) != state for read, state in self._files.items())
         )
 
+    def _note(self, access: Access) -> None:
+        if access.op is Op.VARIABLE and not PER_JOB_VARIABLES.fullmatch(access.path):
+            self._variables[access.path] = os.environ.get(access.path)
+        elif access.op is Op.LIST:
+            self._files["listing", access.path] = ""
+        elif access.op in (Op.READ, Op.DATABASE) and not access.path.startswith(_NOT_DATA):
+            self._files["status", access.path] = ""
 
-def load_model(reference: str, folder: Path, built_in: Mapping[str, str]) -> Model:
+
+# By `Code.exact` of the source as it is found without running it.
+_first_imports: dict[str, _FirstImport] = {}
+
+
+def import_model(reference: str, folder: Path, built_in: Mapping[str, str]) -> Model:
     """Load a built-in model's name, "file.py:function" or "package.module:function"."""
+    return import_located(locate_model(reference, folder, built_in))
+
+
+def locate_model(reference: str, folder: Path, built_in: Mapping[str, str]) -> Location:
+    """Find the file of such a model without running anything, or raise `StudyError`."""
     target, _, function = built_in.get(reference, reference).rpartition(":")
     if reference.endswith(".py"):
         raise StudyError(f"{reference!r} needs a function's name, as in '{reference}:simulate'")
@@ -100,7 +132,7 @@ def load_model(reference: str, folder: Path, built_in: Mapping[str, str]) -> Mod
         if not path.is_file():
             nearby = sorted(file.name for file in path.parent.glob("*.py"))
             raise StudyError(f"{unknown('file', target, nearby)} in {path.parent}")
-        return load_file(reference, path, function)
+        return locate_file(reference, path, function)
     target, folders = current_name(target), (str(folder.resolve()),)
     valid = all(part.isidentifier() for part in target.split("."))
     found = locate(target, [*folders, *sys.path]) if valid else None
@@ -109,7 +141,7 @@ def load_model(reference: str, folder: Path, built_in: Mapping[str, str]) -> Mod
             f"there is no module {brief(target)} beside the study file or among the installed "
             "packages; a file is written with its ending, as in 'my_model.py:simulate'"
         )
-    return _load(reference, target, found, function, folders)
+    return Location(reference, target, found, function, folders)
 
 
 def refuse_recursion(path: Path) -> None:
@@ -129,76 +161,56 @@ class _Recursion(StudyError):
     pass
 
 
-def load_file(reference: str, path: Path, function: str) -> Model:
-    """Load a function of the file with this absolute path."""
+def locate_file(reference: str, path: Path, function: str) -> Location:
+    """Return the location of a function of the file with this absolute path."""
     root, parts = path.parent, [] if path.stem == "__init__" else [path.stem.replace(".", "_")]
     while (root / "__init__.py").is_file() and root.name.isidentifier():
         root, parts = root.parent, [root.name, *parts]
     if root == path.parent:
-        return _load(reference, FILE_PREFIX + "_".join(parts), path, function, (str(root),))
-    return _load(reference, ".".join(parts), path, function, (str(root), str(path.parent)))
+        return Location(reference, FILE_PREFIX + "_".join(parts), path, function, (str(root),))
+    return Location(reference, ".".join(parts), path, function, (str(root), str(path.parent)))
 
 
-def _load(
-    reference: str, module: str, path: Path, function: str, folders: tuple[str, ...]
-) -> Model:
+def import_located(location: Location) -> Model:
+    """Import a model, unless this process has an import that is as good as a new one."""
+    reference, module, path, function, folders = location
+
     def snapshot(extra: Mapping[str, Path], data: Iterable[Path] = ()) -> Code:
         sources = collect({module: path, **extra}, [*folders, *sys.path], data, entry=function)
         return Code(module, function, sources, folders)
 
-    code = snapshot({})
+    first_code = snapshot({})
     if is_simlib(module):
-        return Model(reference, code, _signature(code))
+        return Model(reference, first_code, _signature(first_code))
     refuse_recursion(path)
-    before = {*sys.modules, *code.sources.modules}
-    reads = _reads_of(code)
-    with activated(code) as modules:
-        usual_path = set(sys.path)
+    first = _first_imports.get(first_code.exact)
+    if first is None or first.is_outdated():
+        forget_import(first_code)
+        first = _FirstImport()
+    before = {*sys.modules, *first_code.sources.modules}
+    with activated(first_code) as modules:
+        usual_path = {*sys.path, *folders}
+        is_new = module not in sys.modules
+        first = _FirstImport() if is_new else first
         _importing.add(path)
         try:
-            with reads.watching():
-                signature = _signature(code)
+            with first.watching() if is_new else nullcontext():
+                signature = _signature(first_code)
         finally:
             _importing.discard(path)
-        added = [str(Path(folder).resolve()) for folder in sys.path if folder not in usual_path]
-        added = [folder for folder in added if folder not in folders]
-        found = local_modules(sys.modules.keys() - before)
-    # Running the module shows what reading it cannot: changes to sys.path and computed imports.
-    added, found = _seen.setdefault((code.fingerprint, folders), (added, found))
-    folders = (*folders, *added)
-    found = {name: file.resolve() for name, file in found.items() if file.is_file()}
-    data = declared_files(signature, modules.values())
-    code = snapshot(found, data)
-    if script := _script_taken_for_source(code):
-        other = snapshot(found | {SCRIPT: script}, data)
-        code = replace(code, with_script=(code.fingerprint, other.earlier_fingerprint))
-    return Model(reference, replace(code, import_state=reads.state), signature)
-
-
-def _script_taken_for_source(code: Code) -> Path | None:
-    """Return the running script, if release 0.1 may have hashed it with this model."""
-    script = getattr(sys.modules.get(SCRIPT), "__file__", None)
-    without_multiprocessing = {"numpy", *sys.stdlib_module_names} - {
-        "multiprocessing",
-        "concurrent",
-    }
-    if not isinstance(script, str) or code.sources.imported <= without_multiprocessing:
-        return None
-    return Path(script).resolve() if os.path.isfile(script) and not is_installed(script) else None
-
-
-# A module runs once, so what its first import showed is kept for later loads.
-_seen: dict[tuple[str, tuple[str, ...]], tuple[list[str], dict[str, Path]]] = {}
-_reads: dict[str, ImportReads] = {}
-
-
-def _reads_of(code: Code) -> ImportReads:
-    """Return what the kept import has read, and discard that import if any of it has changed."""
-    if code.exact in _reads and _reads[code.exact].have_changed():
-        del _reads[code.exact]
-        _seen.pop((code.fingerprint, code.folders), None)
-        forget_imports(code)
-    return _reads.setdefault(code.exact, ImportReads(code))
+        if is_new:
+            # Running it shows what reading it cannot: changes to sys.path and computed imports.
+            added = (str(Path(folder).resolve()) for folder in sys.path if folder not in usual_path)
+            first.folders = [folder for folder in added if folder not in folders]
+            first.modules = local_modules(sys.modules.keys() - before)
+    _first_imports[first_code.exact] = first
+    folders = (*folders, *first.folders)
+    found = {name: file.resolve() for name, file in first.modules.items() if file.is_file()}
+    code = snapshot(found, declared_files(signature, modules.values()))
+    share_import(first_code, code)
+    return Model(
+        reference, replace(code, import_state=first.state, seeded_on_import=first.seeded), signature
+    )
 
 
 def _signature(code: Code) -> Signature:
@@ -254,29 +266,3 @@ def describe_exception(error: BaseException) -> str:
     ]
     message = " ".join(str(error).split())[:1000].encode(errors="replace").decode()
     return f"{type(error).__name__}{': ' if message else ''}{message}{''.join(places[-1:])}"
-
-
-def _stamp(path: str) -> tuple[int, ...]:
-    with suppress(OSError, ValueError):
-        status = os.stat(path)
-        return status.st_ino, status.st_size, status.st_ctime_ns, status.st_mtime_ns
-    return ()
-
-
-@functools.cache
-def _listen() -> None:
-    sys.addaudithook(_hook)
-
-
-def _hook(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in _EVENTS or (paths := _paths.get()) is None:
-        return
-    if event == "open" and arguments[2] & os.O_WRONLY:
-        return
-    if event != "open" and sys._getframe(1).f_code.co_filename.startswith("<frozen importlib"):
-        return
-    with suppress(OSError, TypeError, ValueError):
-        path = os.path.abspath(os.fsdecode(arguments[0] or "."))
-        path = importlib.util.source_from_cache(path) if path.endswith(".pyc") else path
-        if not path.startswith(_NOT_DATA) and not is_installed(path):
-            paths.add(path)

@@ -25,8 +25,12 @@ SUPPORT_LIBRARIES = frozenset(
     dask dateutil defusedxml distributed fontTools fsspec importlib_metadata jinja2 kiwisolver
     markupsafe mpl_toolkits numexpr packaging psutil pyarrow pycparser pygments pyparsing pytz
     setuptools six tblib threadpoolctl tlz toolz typing_extensions tzdata yaml zipp
-    _pytest iniconfig pkg_resources pluggy py pylab pytest""".split()  # noqa: SIM905
+    _distutils_hack _virtualenv _pytest iniconfig pkg_resources pluggy py pylab pytest""".split()  # noqa: SIM905
 )
+
+
+# The packages whose versions count for no result.
+UNCOUNTED = GENERAL_LIBRARIES | SUPPORT_LIBRARIES | sys.stdlib_module_names
 
 
 def package_of(path: str) -> str:

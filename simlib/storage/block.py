@@ -1,11 +1,12 @@
 """The file format of the point cache: the results of a batch, by column, in a zip of .npy files.
 
-A block holds points whose outputs have the same labels. Its members are `labels.json`,
-`keys.npy`, and for output number i the flattened values `i.values.npy` and each point's shape
-`i.shapes.npy`. Zip's checksums expose damage, and nothing in a block is ever unpickled.
+A block holds points whose outputs have the same `OutputSpec`s. Its members are `labels.json` with
+those, `keys.npy`, `seen.json` with the points' dependencies, and for output number i the flattened
+values `i.values.npy` and each point's shape `i.shapes.npy`. Zip's checksums expose damage, and
+nothing in a block is ever unpickled.
 
-That is format 1. Format 2 adds `seen.json`, the files and packages that the points were seen to
-depend on. Its files are named so that a reader of format 1, which would not check them, skips them.
+That is format 3. Format 2 has fewer kinds of dependency, and format 1 has no `seen.json`. The
+format is in the file's name, so that a release which could not check a block passes over it.
 """
 
 import functools
@@ -26,7 +27,8 @@ from simlib.outputs.labelling import Outputs, OutputSpec
 from simlib.study.points import Keys
 from simlib.utils.hashing import digest
 
-FILE_NAME = re.compile(r"(v2-)?[0-9a-f]+\.npz")
+FORMAT = 3
+FILE_NAME = re.compile(r"(v[23]-)?[0-9a-f]+\.npz")
 _DEPENDENCIES = "seen.json"
 _PAUSES_S = (0.0, 0.05, 0.25, 1.0)
 
@@ -39,9 +41,9 @@ class UnreadableBlock(RunError):
     """The system would not hand over a cache file, which may well be sound."""
 
 
-def file_name(content: bytes) -> str:
+def file_name(content: bytes, format_number: int = FORMAT) -> str:
     """Return the name that a block is saved under."""
-    return f"v2-{digest(content)}.npz"
+    return f"v{format_number}-{digest(content)}.npz"
 
 
 def encode(
@@ -69,13 +71,16 @@ def encode(
 
 
 class Block:
-    """A block file. Reading any part of it may raise `DamagedBlock` or `UnreadableBlock`."""
+    """One file of the cache, with the results of some points.
+
+    Reading any part of it may raise `DamagedBlock` or `UnreadableBlock`.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         # What points of format 1 are taken to depend on, as that was not recorded.
         self.assumed: dict[str, str] = {}
-        self.format = 2 if path.name.startswith("v2-") else 1
+        self.format = int(path.name[1]) if path.name.startswith("v") else 1
 
     def keys(self) -> Keys:
         """Return the key of each row."""

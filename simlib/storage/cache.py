@@ -4,7 +4,6 @@ Files are only ever added, each in one step, so any number of processes may shar
 """
 
 import functools
-import json
 import os
 import re
 import threading
@@ -15,13 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
+from simlib.compat.old_blocks import OldBlocks
 from simlib.model import Result
-from simlib.outputs.labelling import OutputSpec, doubtful
+from simlib.outputs.labelling import OutputSpec
 from simlib.source.code import Code
-from simlib.storage.block import FILE_NAME, Block, Column, DamagedBlock, encode, file_name
+from simlib.storage.block import FILE_NAME, FORMAT, Block, Column, DamagedBlock, encode, file_name
 from simlib.storage.index import Index
 from simlib.study.points import Keys, Positions
-from simlib.tracing.dependencies import UNISOLATED, DependencyChecker, plainly_read
+from simlib.tracing.dependencies import INDIRECT, DependencyChecker, suits
 from simlib.utils import files
 from simlib.utils.messages import log, say
 
@@ -44,7 +44,7 @@ def add_block(folder: Path, content: bytes) -> Path:
 
 @dataclass(frozen=True)
 class Located:
-    """Where each of some points lies: its block's number in `blocks`, or -1, and its row."""
+    """Where each of some points lies in the cache: its block's number in `blocks` (or -1) and row."""
 
     blocks: list[Block]
     block: Positions
@@ -69,16 +69,19 @@ class Located:
 class PointCache:
     """The cached points of one version of a model. Threads may share it.
 
-    Points that ran with `isolate: false` are found only if `unisolated` is set.
+    It finds only those that suit a sweep with this `isolate`, which is None for "auto".
     """
 
-    def __init__(self, results_dir: Path, code: Code, *, unisolated: bool = False) -> None:
-        self._unisolated = unisolated
+    def __init__(self, results_dir: Path, code: Code, isolate: bool | None = None) -> None:
+        self._results_dir, self._isolate = results_dir, isolate
         self.folder = cache_folder(results_dir, code)
         stem = str(self.folder).removesuffix(code.fingerprint)
         self._folders = [stem + fingerprint for fingerprint in code.fingerprints]
         self._code, self._lock = code, threading.RLock()
         self._files: dict[tuple[str, str], tuple[Block, Keys] | None] = {}
+        self._old = OldBlocks(code, self.folder)
+        # The files that were there at the first look, and so are not of this run.
+        self._earlier: set[Path] | None = None
         self.recheck()
 
     def add(self, content: bytes) -> Path:
@@ -88,7 +91,7 @@ class PointCache:
     def recheck(self) -> None:
         """Look anew at the files and packages that blocks depend on."""
         with self._lock:
-            self._checker = DependencyChecker(self._code)
+            self._checker = DependencyChecker(self._code, self._results_dir)
             self._sort_all()
 
     def locate(self, keys: Keys) -> Located:
@@ -123,11 +126,15 @@ class PointCache:
                             {k: column[row] for k, column in columns.items()}
                             for row in kept.tolist()
                         ]
-                        self.add(encode(block_keys[kept], rows, block.dependencies()))
+                        content = encode(block_keys[kept], rows, block.dependencies())
+                        # It stays as doubtful, or as sure, as the format that it came in.
+                        files.write(self.folder / file_name(content, max(block.format, 2)), content)
                     block.path.unlink(missing_ok=True)
 
     def _refresh(self) -> None:
         present = {(folder, name) for folder in self._folders for name in _listing(folder)}
+        if self._earlier is None:
+            self._earlier = {Path(*place) for place in present}
         gone = [self._files.pop(place) for place in self._files.keys() - present]
         if any(gone):
             self._sort_all()
@@ -137,7 +144,7 @@ class PointCache:
                 continue
             block = Block(Path(*place))
             if block.format == 1:
-                block.assumed = self._assumed
+                block.assumed = self._old.assumed
             try:
                 keys, _ = block.keys(), self._changes(block)
             except DamagedBlock:
@@ -148,23 +155,25 @@ class PointCache:
                 self._files[place] = block, keys
                 self._sort(block, keys)
 
-    @functools.cached_property
-    def _assumed(self) -> dict[str, str]:
-        """Blocks of format 1 are tied to the model's data files as these were when first met."""
-        path = self.folder / "format-1-files.json"
-        with suppress(OSError, ValueError):
-            return json.loads(path.read_bytes())
-        if assumed := plainly_read(self._code):
-            with suppress(OSError):
-                files.write(path, json.dumps(assumed).encode())
-        return assumed
-
     def _changes(self, block: Block) -> list[str]:
-        if block.format == 1 and doubtful(block.labels, self._code.sources.may_return):
-            return ["the way in which simlib stores units and labels"]
-        if UNISOLATED in block.dependencies() and not self._unisolated:
+        """Name what keeps a block from being used."""
+        dependencies = block.dependencies()
+        if block.format < FORMAT and (doubt := self._old.doubt(block.format, block.labels)):
+            return [doubt]
+        if not suits(dependencies, self._isolate) or (
+            self._isolate
+            and block.format < FORMAT
+            and self._old.may_have_shared_a_process(block.format, self._old_points)
+        ):
             return ["the key 'isolate'"]
-        return self._checker.changed(block.dependencies())
+        if self._earlier is not None and block.path not in self._earlier:
+            dependencies = {k: v for k, v in dependencies.items() if not k.startswith(INDIRECT)}
+        return self._checker.changed(dependencies)
+
+    @functools.cached_property
+    def _old_points(self) -> int:
+        paths = (path for path in self._earlier or () if FILE_NAME.fullmatch(path.name))
+        return sum(len(block.keys()) for block in map(Block, paths) if block.format < FORMAT)
 
     def _sort_all(self) -> None:
         self._blocks: list[Block] = []

@@ -254,7 +254,7 @@ def _in_memory(
 def open_pinned(store: Path) -> "xr.Dataset":
     """Open a store lazily, through hard links that last until Python ends."""
     pinned = files.temporary(store.absolute().parent / ".simlib" / "held")
-    files.clear_unfinished(pinned.parent)
+    files.clear_unfinished(pinned.parent, long_lived=True)
     atexit.register(files.remove, pinned)
     shutil.copytree(store, pinned, copy_function=_link_or_copy)
     return open_store(pinned)

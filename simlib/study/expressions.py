@@ -1,9 +1,11 @@
 """The expressions of `derive` and `exclude`: parsed into a tree and walked, never executed."""
 
 import ast
+import functools
 import math
 import operator
 from collections.abc import Callable, Collection, Mapping
+from fractions import Fraction
 from typing import Any
 
 from simlib.errors import StudyError, brief, unknown
@@ -11,6 +13,8 @@ from simlib.study import limits
 
 Values = Mapping[str, Any]
 Term = Callable[[Values], Any]
+# Every decimal of so many digits survives the way through a float.
+_DIGITS = 15
 
 
 def _power(base: float, exponent: float) -> float:
@@ -18,6 +22,33 @@ def _power(base: float, exponent: float) -> float:
     rough = math.pow(base, exponent)
     whole = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
     return base**exponent if whole else rough
+
+
+def _in_decimals(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """Compute with numbers as they are written, so that 1 - 0.7 - 0.3 is 0 and 3 * 0.1 is 0.3."""
+
+    def apply(left: float, right: float) -> Any:
+        rough = function(left, right)
+        if type(rough) is not float or not math.isfinite(rough):
+            return rough
+        first, second = _as_written(left), _as_written(right)
+        if first is None or second is None:
+            return rough
+        if function is not _power:
+            return float(function(first, second))
+        is_small_whole = second.denominator == 1 and abs(second) <= _DIGITS
+        return float(first ** int(second)) if is_small_whole else rough
+
+    return apply
+
+
+@functools.lru_cache(maxsize=4096, typed=True)
+def _as_written(number: float) -> Fraction | None:
+    """Return the decimal that a number stands for; None if it is too long to have been written."""
+    if isinstance(number, int):
+        return Fraction(number)
+    text = f"{float(number):.{_DIGITS}g}"
+    return Fraction(text) if float(text) == number else None
 
 
 def _round(value: float, digits: int | None = None) -> float:
@@ -92,7 +123,8 @@ class Expression:
             case ast.Name() | ast.Attribute() if name := _dotted(node):
                 return self._name(name)
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return _on_numbers(_ARITHMETIC[type(op)], read(left, right))
+                arithmetic = _ARITHMETIC[type(op)]
+                return _on_numbers(_in_decimals(arithmetic), read(left, right))
             case ast.UnaryOp(sign, operand) if type(sign) in _ARITHMETIC:
                 return _on_numbers(_ARITHMETIC[type(sign)], read(operand))
             case ast.UnaryOp(ast.Not(), operand):

@@ -1,7 +1,8 @@
 """`fixed_from`: values that a sweep takes from a YAML file or from a search's best point."""
 
+import difflib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from simlib.errors import StudyError, brief, unknown, within
 from simlib.parameters.signature import Signature
-from simlib.source.loading import Model, load_model
+from simlib.source.inspector import load_model
+from simlib.source.loading import Model
 from simlib.study import limits
 from simlib.study.axes import mapping_of, names_of
 from simlib.study.textfile import path_of, read_text
 from simlib.study.yamlfile import parse_yaml
+from simlib.utils.messages import say
 
 if TYPE_CHECKING:
     from simlib.study.sweep import Sweep
@@ -92,6 +95,7 @@ def _from_store(attrs: Mapping[str, Any], signature: Signature, ignored: list[st
     if not (best := attrs.get("search", {}).get("best")):
         raise StudyError("these results are not those of a search with a best point")
     names = _shared(_without(best["parameters"], ignored), signature)
+    _warn_of_unused(attrs["search"]["parameters"], [*names, *ignored], signature)
     return Inherited(signature.convert({name: best["parameters"][name] for name in names}))
 
 
@@ -101,11 +105,24 @@ def _shared(offered: Iterable[str], signature: Signature) -> list[str]:
     return names
 
 
+def _warn_of_unused(fitted: Iterable[str], handled: Collection[str], signature: Signature) -> None:
+    """A model that spells a fitted parameter differently would silently run at its default."""
+    others = [name for name in signature.parameters if name not in handled]
+    for name in fitted:
+        if name not in handled and others:
+            nearest = difflib.get_close_matches(name, others, n=1, cutoff=0)[0]
+            say(
+                f"Warning: fixed_from: the search fitted {name!r}, which the model lacks; the "
+                f"nearest is {nearest!r}. To leave it out, list it under 'ignore'."
+            )
+
+
 def _from_search(source: "Sweep", signature: Signature, ignored: list[str]) -> Inherited:
     if source.search is None:
         raise StudyError(f"sweep {source.name!r} has no 'search', so it has no best point")
     stand_ins = {name: values[0] for name, values in source.values.items()}
     names = _shared(_without(dict.fromkeys(source.given), ignored), signature)
+    _warn_of_unused(source.search.ranges, [*names, *ignored], signature)
     settled = source.fixed.keys() - source.open
     values: dict[str, Any] = {}
     for name in names:

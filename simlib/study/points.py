@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from simlib.errors import brief
 from simlib.parameters.canonical import token
+from simlib.parameters.signature import SEEDED_ON_IMPORT
 
 if TYPE_CHECKING:
     from simlib.study.sweep import Sweep
@@ -45,7 +46,10 @@ class Points:
         for name, (dims, values) in sweep.derived.items():
             place = np.ravel_multi_index([places[d] for d in dims], [shape[d] for d in dims])
             columns[name] = values, np.asarray(place)
-        return cls(count, sweep.model.signature.keyed(sweep.fixed), columns)
+        fixed = sweep.model.signature.keyed(sweep.fixed)
+        if sweep.model.code.seeded_on_import and not sweep.has_seeds:
+            fixed[SEEDED_ON_IMPORT] = True
+        return cls(count, fixed, columns)
 
     @classmethod
     def of_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "Points":

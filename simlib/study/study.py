@@ -8,13 +8,13 @@ from typing import Any
 
 from simlib.errors import StudyError, within
 from simlib.parameters.signature import Signature
-from simlib.source.loading import load_model
+from simlib.source.inspector import load_model
 from simlib.study import limits
 from simlib.study.axes import field, mapping_of, refuse_too_many
 from simlib.study.inherit import StudyContext, source_of
 from simlib.study.settings import Settings
 from simlib.study.sweep import KEYS, Sweep, check_name, parse_sweep
-from simlib.study.textfile import read_text
+from simlib.study.textfile import note_defining_file, path_of, read_text
 from simlib.study.yamlfile import parse_yaml
 from simlib.utils.files import format_bytes
 
@@ -57,6 +57,8 @@ def load_study(
             _check_names(mapping_of(specs))
         study = Study(path, settings, _parse_sweeps(specs, path.parent, built_in, settings))
         _check_saved_files(study)
+        if settings.report:
+            note_defining_file(path_of(settings.report, path.parent))
         folder = study.results_dir
         if blocker := next((p for p in (folder, *folder.parents) if p.is_file()), None):
             raise StudyError(f"results_dir: {str(blocker)!r} is a file, where a folder is needed")

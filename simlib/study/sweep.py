@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -11,6 +12,7 @@ from typing import Any
 
 from simlib.errors import StudyError, brief, within
 from simlib.parameters.canonical import token
+from simlib.source.inspector import call_with
 from simlib.source.loading import Model, describe_exception
 from simlib.study.axes import Columns, describe_point, mapping_of, rows_of
 from simlib.study.design import Design, check_rules_leave_points, parse_design, parse_resources
@@ -20,6 +22,7 @@ from simlib.study.refine import Refine
 from simlib.study.rules import Derived, Rules, derived_names, parse_rules, places
 from simlib.study.sampling import Sample
 from simlib.study.search import Search
+from simlib.study.textfile import note_defining_file
 from simlib.utils.hashing import digest
 
 __all__ = ["FORMAT_VERSION", "KEYS", "Sweep", "check_name", "describe_point", "parse_sweep"]
@@ -29,6 +32,7 @@ KEYS = (
     "derive", "exclude", "seeds", "resources", *POLICY_KEYS,
 )  # fmt: skip
 FORMAT_VERSION = 1
+_CHECKED_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,11 @@ class Sweep:
     def is_adaptive(self) -> bool:
         """Whether the points depend on results."""
         return bool(self.search or self.refine or self.upstream)
+
+    @property
+    def has_seeds(self) -> bool:
+        """Whether the study gives seeds. If not, the seed is 0."""
+        return "seed" not in self.fixed
 
     @property
     def shape(self) -> dict[str, int]:
@@ -238,6 +247,8 @@ def _build(
         open=inherited.open - own.keys(),
         values_file=inherited.path,
     )
+    if design.search and design.search.save_to:
+        note_defining_file(design.search.save_to)
     return _checked(sweep, design)
 
 
@@ -262,14 +273,19 @@ def _checked(sweep: Sweep, design: Design) -> Sweep:
 
 
 def _check_combinations(sweep: Sweep) -> None:
-    signature = sweep.model.signature
-    if not signature.has_checks:
-        return
-    for varied in sweep.varied(seeds=False):
+    rows = sweep.varied(seeds=False) if sweep.model.signature.has_checks else iter(())
+    while some := list(itertools.islice(rows, _CHECKED_AT_ONCE)):
+        call_with(sweep.model, _bind_each, sweep.fixed, some, list(sweep.labels))
+
+
+def _bind_each(
+    model: Model, fixed: dict[str, Any], rows: list[dict[str, Any]], labels: list[str]
+) -> None:
+    for varied in rows:
         try:
-            values = {name: value for name, value in varied.items() if name not in sweep.labels}
-            signature.bind(sweep.fixed | values)
-        except Exception as error:
+            values = {name: value for name, value in varied.items() if name not in labels}
+            model.signature.bind(fixed | values)
+        except (Exception, SystemExit) as error:
             message = error if isinstance(error, StudyError) else describe_exception(error)
             varied.pop("seed", None)
             raise StudyError(

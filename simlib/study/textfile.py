@@ -1,6 +1,8 @@
 """Decode the text files that people save, for study files and tables alike."""
 
 import codecs
+import os
+import sys
 from pathlib import Path
 
 from simlib.errors import StudyError
@@ -15,6 +17,27 @@ _MARKS = (
 )
 
 
+_defining: set[str] = set()
+
+
+def note_defining_file(path: Path) -> None:
+    """Note a file that says what to run or to report, as a study file or a table does."""
+    _defining.add(os.path.realpath(path))
+
+
+def defining_files() -> frozenset[str]:
+    """Return those files, the calling script, and the files that take this process's messages.
+
+    Where a model's reads cannot be seen, they are still not taken for its inputs.
+    """
+    script = getattr(sys.modules.get("__main__"), "__file__", None) or os.devnull
+    outputs = [os.fstat(number) for number in (1, 2) if os.path.exists(f"/dev/fd/{number}")]
+    with os.scandir() as entries:
+        files = [entry for entry in entries if entry.is_file(follow_symlinks=False)]
+    logs = [f.path for f in files if any(f.inode() == output.st_ino for output in outputs)]
+    return frozenset({*_defining, *map(os.path.realpath, (script, *logs))})
+
+
 def path_of(written: str | Path, folder: Path) -> Path:
     """Return the path that a study in `folder` means, whichever slashes it is written with."""
     return folder / Path(str(written).replace("\\", "/")).expanduser()
@@ -27,6 +50,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
             raw = file.read(limit_bytes + 1)
     except (OSError, ValueError) as error:
         raise StudyError(f"cannot read the file: {getattr(error, 'strerror', error)}") from None
+    note_defining_file(path)
     if len(raw) > limit_bytes:
         raise StudyError(f"the file is larger than the limit of {format_bytes(limit_bytes)}")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

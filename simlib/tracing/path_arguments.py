@@ -1,6 +1,7 @@
 """Make sure that the files given as a point's arguments are those that its key was made from."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator
 from typing import Any
 
 from simlib.errors import SimlibError
@@ -16,42 +17,35 @@ class ChangedMeanwhile(SimlibError):
 
 
 class PathArguments:
-    """The `files` and the other `texts` in the arguments of the points since `clear`."""
+    """The files, and the other `texts`, in the arguments of some points."""
 
     def __init__(self) -> None:
-        self.files: dict[str, StatKey] = {}
+        # The files with their links resolved.
+        self.targets: set[str] = set()
         self.texts: set[str] = set()
-        self._checked: dict[tuple[str, str], StatKey] = {}
-        self._last: dict[str, Any] = {}
+        self._keys: dict[str, StatKey] = {}
 
-    def check(self, values: Mapping[str, Any]) -> None:
-        """Raise `ChangedMeanwhile` if a file no longer has the content in its key."""
-        if _NUMBERS.issuperset(map(type, values.values())):
-            return
-        for name, value in values.items():
-            if type(value) not in _NUMBERS and self._last.get(name) is not value:
-                texts = list(_texts(value))
-                files = [text for text in texts if isinstance(text, FileValue)]
-                self.texts.update(text for text in texts if not isinstance(text, FileValue))
-                for file in files:
-                    self._check(file)
-                self._last[name] = None if files else value
+    def check(self, values: Any) -> None:
+        """Add some values; raise `ChangedMeanwhile` if a file lacks the content in its key."""
+        for text in _texts(values):
+            if not isinstance(text, FileValue):
+                self.texts.add(text)
+            elif text not in self._keys:
+                self._keys[text] = stat_key(text)
+                self.targets.add(os.path.realpath(text))
+                if state_of("file", text) != text.digest:
+                    raise ChangedMeanwhile(_message(text))
 
-    def clear(self) -> None:
-        """Forget these points; raise `ChangedMeanwhile` if a file changed while they ran."""
-        files, self.files, self.texts, self._last = self.files, {}, set(), {}
-        for path, before in files.items():
+    def check_again(self) -> None:
+        """Raise `ChangedMeanwhile` if a file has been changed since, even if it is changed back."""
+        for path, before in self._keys.items():
             if stat_key(path) != before:
                 raise ChangedMeanwhile(_message(path))
 
-    def _check(self, file: FileValue) -> None:
-        path = str(file)
-        now = stat_key(path)
-        if self._checked.get((path, file.digest)) != now:
-            if state_of("file", path) != file.digest:
-                raise ChangedMeanwhile(_message(path))
-            self._checked[path, file.digest] = now
-        self.files.setdefault(path, now)
+    def clear(self) -> None:
+        """Forget these points."""
+        for each in (self.targets, self.texts, self._keys):
+            each.clear()
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_PREFIX = ".unfinished+"
+UNFINISHED = ".unfinished+"
 _DAY_S = 86_400
 
 
@@ -23,7 +23,9 @@ def remove(path: Path) -> None:
 
 def temporary(path: Path) -> Path:
     """Return a free name beside `path`, which `clear_unfinished` clears if this process dies."""
-    return path.with_name(f"{_PREFIX}{socket.gethostname()}+{os.getpid()}+{uuid.uuid4().hex[:8]}")
+    return path.with_name(
+        f"{UNFINISHED}{socket.gethostname()}+{os.getpid()}+{uuid.uuid4().hex[:8]}"
+    )
 
 
 def withdraw(path: Path) -> None:
@@ -54,13 +56,20 @@ def write(path: Path, content: bytes) -> None:
         new.write_bytes(content)
 
 
-def clear_unfinished(folder: Path) -> None:
-    """Delete what killed processes left half-written in `folder`."""
-    for path in folder.glob(f"{_PREFIX}*+*+*"):
+def clear_unfinished(folder: Path, *, long_lived: bool = False) -> None:
+    """Delete what killed processes left in `folder` under a `temporary` name.
+
+    Whether a process on another machine still runs cannot be told. What it left is deleted after a
+    day, unless such files are `long_lived`.
+    """
+    for path in folder.glob(f"{UNFINISHED}*+*+*"):
         _, host, pid, _ = path.name.split("+")
         with suppress(OSError):
-            dead = host == socket.gethostname() and not _is_running(int(pid))
-            if dead or time.time() - path.stat().st_mtime > _DAY_S:
+            if host == socket.gethostname():
+                unused = not _is_running(int(pid))
+            else:
+                unused = not long_lived and time.time() - path.stat().st_mtime > _DAY_S
+            if unused:
                 remove(path)
 
 

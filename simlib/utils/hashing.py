@@ -41,6 +41,21 @@ def stat_key(path: str | Path) -> StatKey:
     return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns, status.st_mtime_ns
 
 
+def same_content(one: StatKey, other: StatKey) -> bool:
+    """Say whether two keys differ at most by a change of permissions, owner or links."""
+    return one[:3] + one[4:] == other[:3] + other[4:]
+
+
+def may_be_newer(key: StatKey, time_s: float) -> bool:
+    """Say whether a file may have been changed after a time, however coarse its own times are."""
+    return bool(key) and key[3] / 1e9 >= time_s - clock_lag_s(key)
+
+
+def clock_lag_s(key: StatKey) -> float:
+    """Return how far a file's times may lag behind the clock; far if they are whole seconds."""
+    return 0.02 if key[3] % 10**9 else _SETTLED_NS / 1e9
+
+
 def digest_file(path: Path) -> str:
     """Return the hash of a file of any size."""
     before = stat_key(path)
@@ -61,3 +76,15 @@ def digest_file(path: Path) -> str:
             with suppress(OSError):
                 files.write(note, found.encode())
     return found
+
+
+def status_of(path: str) -> str:
+    """Return a text that changes with a file: its hash, or its size and date if it is large."""
+    if not (key := stat_key(path)):
+        return "folder" if os.path.isdir(path) else MISSING
+    if key[2] > _LARGE_BYTES:
+        return f"{key[2]}-{key[4] // 10**9}"
+    try:
+        return digest_file(Path(path))
+    except OSError:
+        return "unreadable"

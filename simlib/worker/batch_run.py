@@ -1,103 +1,52 @@
 """A supervisor's work on one batch: which process runs each point, and what is saved."""
 
 import math
-import os
 import time
 from collections import Counter, deque
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from simlib.model import Result
 from simlib.outputs.labelling import Outputs
 from simlib.storage import block
-from simlib.storage.block import Block
-from simlib.storage.cache import Located, Reader, add_block
+from simlib.storage.cache import add_block
+from simlib.tracing.access import RetryChunk
+from simlib.tracing.dependencies import REUSED, UNISOLATED
+from simlib.utils.messages import count
 from simlib.utils.ownership import is_simlib
 from simlib.worker.chunk_runner import ChunkRunner
 from simlib.worker.fork_server import ProcessHandle
+from simlib.worker.input_reader import InputReader
 from simlib.worker.isolation import ReusePolicy, differing
 from simlib.worker.messages import (
     BATCH_BYTES,
     Batch,
     BatchResult,
-    CacheLocation,
     Chunk,
     ChunkResult,
     ModelSpec,
     ProcessDied,
-    RetryChunk,
     SavedBlock,
     StopBatch,
 )
 from simlib.worker.remote_checks import RemoteFileCheck
 
-# A point is let down once by its process, since the cause may lie elsewhere.
+# Retry once after a crash: an earlier point may have caused it.
 _DEATHS_ALLOWED = 2
 _MOST_REPEATS = 20
-_TESTED_SHARE = 0.03
+_CHECKED_SHARE = 0.03
 # A block lists all files that its process has read. With a file per point, that list needs a limit.
 _MOST_DEPENDENCIES = 100
 # A point that takes this long, and so many times the usual, no longer holds up its batch.
 _LONG_S, _LONG_FACTOR = 0.25, 4
-_MOST_BLOCKS = 1000
-
-
-class InputReader:
-    """Reads results from the cache's files, or takes them from the batch that brought them."""
-
-    def __init__(self) -> None:
-        self._reader = Reader()
-        self._blocks: dict[str, tuple[Block, dict[str, str]]] = {}
-        self._attached: dict[CacheLocation, tuple[Result, dict[str, str]]] = {}
-
-    def expect(self, batch: Batch, shared: bool) -> bool:
-        """Get ready for a batch; say whether all its inputs are within reach."""
-        self._attached = batch.attached
-        links = {link for links in batch.inputs or () for link in links.values()}
-        paths = {link.path for link in links - self._attached.keys()}
-        return not paths or (shared and all(map(os.path.isfile, paths)))
-
-    def read(self, points: list[dict[str, CacheLocation]]) -> list[dict[str, Result]]:
-        """Return the inputs of as many of the points as fit in one message."""
-        read: dict[CacheLocation, Result] = {}
-        inputs, size = [], 0
-        for links in points:
-            for link in set(links.values()) - read.keys():
-                read[link] = self.one(link)[0]
-                size += sum(array.nbytes for array in read[link].values())
-            inputs.append({name: read[link] for name, link in links.items()})
-            if size > BATCH_BYTES:
-                break
-        return inputs
-
-    def dependencies(self, links: dict[str, CacheLocation]) -> dict[str, str]:
-        """Return all that a point's inputs depended on, which the point then does too."""
-        dependencies: dict[str, str] = {}
-        for link in links.values():
-            dependencies |= (self._attached.get(link) or self._block(link.path))[1]
-        return dependencies
-
-    def one(self, link: CacheLocation) -> tuple[Result, dict[str, str]]:
-        """Return a result, and what it depended on."""
-        if link in self._attached:
-            return self._attached[link]
-        block, dependencies = self._block(link.path)
-        located = Located([block], np.zeros(1, np.int64), np.array([link.row]))
-        return self._reader.result(located, 0), dependencies
-
-    def _block(self, path: str) -> tuple[Block, dict[str, str]]:
-        if path not in self._blocks:
-            if len(self._blocks) >= _MOST_BLOCKS:
-                del self._blocks[next(iter(self._blocks))]
-            block = Block(Path(path))
-            self._blocks[path] = block, block.dependencies()
-        return self._blocks[path]
 
 
 class BatchRun:
-    """`send` passes on an interim result. With a `remote_check`, blocks travel with the result."""
+    """Runs one batch of points in a supervisor, and saves the results in the cache.
+
+    It cuts the batch into chunks for the `ChunkRunner`, retries failed points, and asks the
+    `ReusePolicy` whether a process may run another chunk. `send` passes on an interim result. With
+    a `remote_check`, the worker lacks the shared disk, and the blocks travel in the result.
+    """
 
     def __init__(
         self,
@@ -105,28 +54,32 @@ class BatchRun:
         spec: ModelSpec,
         remote_check: RemoteFileCheck | None,
         chunk_runner: ChunkRunner,
-        isolation: ReusePolicy,
+        policy: ReusePolicy,
         inputs: InputReader,
         send: Callable[[BatchResult], None],
     ) -> None:
         self._batch, self._spec, self._remote_check = batch, spec, remote_check
-        self._chunk_runner, self._server = chunk_runner, chunk_runner.server
-        self._isolation, self._inputs, self._send = isolation, inputs, send
+        self._runner, self._server = chunk_runner, chunk_runner.server
+        self._policy, self._inputs, self._send = policy, inputs, send
+        # Processes are reused always, or under `isolate: auto` with checks, or else never.
         # Built-in models are tested to keep no state.
-        trusted = batch.isolate is False or (batch.isolate is None and is_simlib(spec.code.module))
-        self._trusted, self._auto = trusted, batch.isolate is None and not trusted
+        is_built_in = is_simlib(spec.code.module)
+        self._always_reuse = batch.isolate is False or (batch.isolate is None and is_built_in)
+        self._auto = batch.isolate is None and not is_built_in
         self._result = BatchResult()
-        usual_s = batch.expected_s or math.inf
-        self._long_s = max(_LONG_S, _LONG_FACTOR * usual_s)
+        self._long_s = max(_LONG_S, _LONG_FACTOR * (batch.expected_s or math.inf))
+        # By index: the points that wait, those of the running chunk, and those that succeeded.
         self._waiting = deque(range(len(batch.keys)))
-        self._indices: list[int] = []
-        self._results: dict[int, tuple[Outputs, dict[str, str]]] = {}
-        # The points that ran in a used process, each with its seconds.
+        self._running: list[int] = []
+        self._done: dict[int, tuple[Outputs, dict[str, str]]] = {}
+        # The points that ran in a reused process, with their seconds; and those not to repeat.
         self._reused: dict[int, float] = {}
+        self._checked: set[int] = set()
+        # How often each point has failed, has crashed, and had to start again for another reason.
         self._failures: Counter[int] = Counter()
-        self._deaths: Counter[int] = Counter()
-        self._repeats: Counter[int] = Counter()
-        self._tested: set[int] = set()
+        self._crashes: Counter[int] = Counter()
+        self._restarts: Counter[int] = Counter()
+        self._is_retrying = False
         self._chunk_size, self._bytes = 8, 0
         chunk_runner.on_running = self._on_running
 
@@ -135,235 +88,265 @@ class BatchRun:
         try:
             start = time.monotonic()
             while self._waiting:
-                self._chunk()
+                self._run_chunk()
                 spent = time.monotonic() - start > self._batch.budget_s or self._bytes > BATCH_BYTES
-                retrying = self._waiting and self._waiting[0] in self._failures | self._deaths
-                if self._result.unstorable or (spent and not retrying and self._has_results()):
+                retrying = self._waiting and self._waiting[0] in self._failures | self._crashes
+                has_results = self._done or self._result.errors
+                if self._result.unstorable or (spent and has_results and not retrying):
                     break
-            self._test()
+            self._check_reuse()
         except StopBatch:
-            self._waiting.extend(self._indices)
-            if self._auto and self._isolation.test_is_due(self._batch):
-                self._give_back_reused()
-        return self._wrap_up()
+            self._runner.reset_files()
+            self._waiting.extend(self._running)
+            if self._auto and self._policy.check_is_due(self._batch):
+                self._discard_reused()
+        return self._save()
 
-    def _has_results(self) -> bool:
-        return bool(self._results or self._result.errors)
-
-    def _chunk(self) -> None:
-        process = self._process()
-        # Only a process that is known to be kept can be given several points.
-        several = (self._trusted or process.served) and not self._repeats
-        count = min(self._chunk_size if several else 1, len(self._waiting))
-        self._indices = [self._waiting.popleft() for _ in range(count)]
-        chunk = self._make_chunk(self._indices)
-        self._waiting.extendleft(reversed(self._indices[chunk.count :]))
-        del self._indices[chunk.count :]
-        fresh = not process.served
+    def _run_chunk(self) -> None:
+        self._running, self._is_retrying = [self._waiting.popleft()], False
         try:
-            ran = self._chunk_runner.run(process, chunk)
+            process = self._process()
+            is_fresh = not process.points_run
+            # Only a process that is known to be kept can be given several points.
+            if (self._always_reuse or not is_fresh) and not self._restarts:
+                more = min(self._chunk_size - 1, len(self._waiting))
+                self._running += [self._waiting.popleft() for _ in range(more)]
+            chunk = self._make_chunk(self._running)
+            self._put_back(chunk.count)
+            result = self._runner.run(process, chunk)
         except ProcessDied as death:
-            self._died(death)
-        except RetryChunk:
-            self._again()
+            self._record_death(death)
+        except RetryChunk as reason:
+            self._start_again(str(reason))
         else:
-            self._take(ran, process, fresh)
-        self._indices = []
+            self._put_back(result.count)
+            self._record(result, process, is_fresh)
+        self._running = []
+
+    def _put_back(self, kept: int) -> None:
+        """Let all but the first `kept` points of the chunk wait again."""
+        self._waiting.extendleft(reversed(self._running[kept:]))
+        del self._running[kept:]
 
     def _process(self) -> ProcessHandle:
         used = self._server.processes[0] if self._server.processes else None
-        if used and (self._trusted or (self._auto and not self._isolation.distrusted)):
+        if used and (self._always_reuse or (self._auto and not self._policy.forbidden)):
             return used
         if used:
-            self._chunk_runner.end(used)
-        return self._chunk_runner.new_process()
+            self._runner.end(used)
+        return self._runner.new_process()
 
     def _make_chunk(self, indices: list[int]) -> Chunk:
-        batch = self._batch
-        inputs = self._inputs.read([batch.inputs[p] for p in indices]) if batch.inputs else None
+        batch, code = self._batch, self._spec.code
+        inputs = self._inputs.read([batch.inputs[i] for i in indices]) if batch.inputs else None
         indices = indices[: len(inputs)] if inputs else indices
-        varied = {name: [values[p] for p in indices] for name, values in batch.varied.items()}
-        watch = self._auto and not self._isolation.distrusted
-        return Chunk(len(indices), batch.fixed, varied, inputs, watch)
+        varied = {name: [values[i] for i in indices] for name, values in batch.varied.items()}
+        watch = self._auto and not self._policy.forbidden
+        return Chunk(
+            code.fingerprint,
+            len(indices),
+            batch.fixed,
+            varied,
+            inputs,
+            watch,
+            code.seeded_on_import,
+        )
 
-    def _take(self, ran: ChunkResult, process: ProcessHandle, fresh: bool) -> None:
-        result, indices = self._result, self._indices
-        self._waiting.extendleft(reversed(indices[ran.count :]))
-        self._indices, self._chunk_size = [], 2 * ran.count + 4 * (ran.count > 1) * ran.count
-        last = indices[ran.count - 1]
-        self._note_printed(last)
+    def _record(self, ran: ChunkResult, process: ProcessHandle, is_fresh: bool) -> None:
+        """Take over the results of a chunk, and decide what becomes of its process."""
+        result, indices, self._running = self._result, self._running, []
+        self._chunk_size = 2 * ran.count + 4 * (ran.count > 1) * ran.count
+        self._note_printed(indices[-1])
         if self._remote_check:
-            self._remote_check.note(ran)
-        self._isolation.record(ran, fresh, self._chunk_runner.fork_s)
+            self._remote_check.note(ran.dependencies)
+        self._policy.record(ran, is_fresh, self._runner.fork_s)
         if ran.unsure:
-            self._isolation.distrusted = True
-            self._waiting.extendleft(reversed(indices[: ran.count]))
-            self._chunk_runner.end(process)
+            self._decide(f"repeating {count(ran.count, 'point')}, as one changed {ran.changed}")
+            self._waiting.extendleft(reversed(indices))
+            self._runner.end(process)
+            self._runner.reset_files()
             return
-        result.wall_s += ran.wall_s + fresh * min(self._chunk_runner.fork_s, 0.01)
+        result.wall_s += ran.wall_s + is_fresh * min(self._runner.fork_s, 0.01)
         result.cpu_s += ran.cpu_s
         result.largest_bytes = max(result.largest_bytes, ran.largest_bytes)
         self._bytes += ran.total_bytes
+        dependencies = ran.dependencies
+        if self._auto and not is_fresh:
+            self._decide(f"reused a process for {count(ran.count, 'point')}")
+            dependencies = dependencies | {REUSED: "yes"}
+            self._reused |= dict.fromkeys(
+                indices[: ran.count - bool(ran.error)], ran.wall_s / ran.count
+            )
+            # A rare slow point would cost more than all others, and show no more than they do.
+            if ran.wall_s > self._long_s or ran.updated_shared_file:
+                self._checked.add(indices[-1])
         for number, outputs in ran.results():
-            index = indices[number]
-            links = self._batch.inputs[index] if self._batch.inputs else None
-            self._results[index] = (
-                outputs,
-                self._inputs.dependencies(links) | ran.dependencies if links else ran.dependencies,
-            )
-        if self._auto and not fresh:
-            done = indices[: ran.count - bool(ran.error)]
-            self._reused |= dict.fromkeys(done, ran.wall_s / ran.count)
-            if ran.wall_s > self._long_s and not ran.error:  # A slow point ends its chunk.
-                self._reused[last] = ran.wall_s
-        if ran.waited_for:
-            result.notes.append(
-                f"points take turns, as each may write in {ran.waited_for}; to run them side by "
-                "side, write by a relative path or under a name of each point's own"
-            )
-        keep = self._trusted or (self._auto and self._isolation.wants_reuse(self._batch, not fresh))
-        if keep and ran.changed:
-            result.notes.append(
+            links = self._batch.inputs[indices[number]] if self._batch.inputs else None
+            of_inputs = self._inputs.dependencies(links) | dependencies if links else dependencies
+            self._done[indices[number]] = outputs, of_inputs
+        if ran.error:
+            self._fail(indices[-1], ran.error, may_retry=not ran.unstorable)
+            result.unstorable = ran.error if ran.unstorable else result.unstorable
+        reason = self._reason_to_end(ran, process, is_fresh)
+        if reason:
+            self._decide(f"the next point gets a fresh process: {reason}")
+            self._runner.end(process)
+        if not self._is_retrying:  # A further try finds the files of this one.
+            self._runner.reset_files()
+            if reason:
+                self._runner.preload(ran.imported)
+            if reason and not is_fresh:
+                self._check_reuse()
+
+    def _reason_to_end(self, ran: ChunkResult, process: ProcessHandle, is_fresh: bool) -> str:
+        """Return why a process is to run no further point, or ""."""
+        if is_fresh:
+            process.first_dependencies = len(ran.dependencies)
+        reason = "" if self._always_reuse else "isolate is true"
+        if self._auto:
+            reason = self._policy.reason_against(self._batch, reused=not is_fresh)
+        if ran.changed and not reason:
+            self._result.notes.append(
                 f"a point changes {ran.changed}, so the next gets a fresh process; if that cannot "
                 "change a result, 'isolate: false' is faster"
             )
-        retry = bool(ran.error) and self._fail(last, ran.error, again=not ran.unstorable)
-        if ran.unstorable:
-            result.unstorable = ran.error
-        if fresh:
-            process.first_dependencies = len(ran.dependencies)
-        crowded = len(ran.dependencies) > process.first_dependencies + _MOST_DEPENDENCIES
-        if not keep or ran.changed or retry or crowded:
-            self._chunk_runner.end(process)
-            self._server.preload(ran.imported, self._chunk_runner.wait)
-            if not fresh:
-                self._test()
+            return f"a point changed {ran.changed}"
+        if len(ran.dependencies) > process.first_dependencies + _MOST_DEPENDENCIES:
+            return "this one has read many files"
+        return "a point is tried again" if self._is_retrying else reason
 
-    def _died(self, death: ProcessDied) -> None:
-        index = self._indices[min(death.number, len(self._indices) - 1)]
-        self._waiting.extendleft(other for other in reversed(self._indices) if other != index)
+    def _record_death(self, death: ProcessDied) -> None:
+        index = self._running[min(death.number, len(self._running) - 1)]
+        self._waiting.extendleft(other for other in reversed(self._running) if other != index)
         self._note_printed(index)
-        self._deaths[index] += 1
-        if death.timed_out or self._deaths[index] >= _DEATHS_ALLOWED:
+        self._crashes[index] += 1
+        if death.cause == "timeout" or self._crashes[index] >= _DEATHS_ALLOWED:
             self._fail(index, str(death))
         else:
-            self._server.import_in_each_process()
+            self._decide(f"trying a point once more: {death}")
             self._waiting.appendleft(index)
+            if death.cause == "crash":
+                self._server.import_in_each_process()
+        if not self._is_retrying:
+            self._runner.reset_files()
 
-    def _again(self) -> None:
+    def _start_again(self, reason: str) -> None:
+        self._decide(f"starting a point again: {reason}")
         self._server.printed.take()
-        self._waiting.extendleft(reversed(self._indices))
-        self._repeats[self._indices[0]] += 1
-        if self._repeats[self._indices[0]] > _MOST_REPEATS:
-            message = "other points keep changing a file that this one uses; give each its own"
-            self._result.errors[self._waiting.popleft()] = message
+        self._waiting.extendleft(reversed(self._running))
+        self._restarts[self._running[0]] += 1
+        if self._restarts[self._running[0]] > _MOST_REPEATS:
+            message = f"it had to start again {_MOST_REPEATS} times; the last time, {reason}"
+            self._result.errors[self._waiting.popleft()] = self._with_real_paths(message)
 
-    def _fail(self, index: int, message: str, again: bool = True) -> bool:
-        """Count a failure; say whether the point gets another try."""
+    def _fail(self, index: int, message: str, *, may_retry: bool = True) -> None:
+        """Count a failure, and have the point tried again at once if it has tries left."""
         self._failures[index] += 1
-        if again and self._failures[index] <= self._batch.retries:
+        self._is_retrying = may_retry and self._failures[index] <= self._batch.retries
+        if self._is_retrying:
             self._waiting.appendleft(index)
-            return True
-        self._result.errors[index] = self._with_real_paths(message)
-        return False
+        else:
+            self._result.errors[index] = self._with_real_paths(message)
 
     def _with_real_paths(self, text: str) -> str:
-        return text.replace(self._server.folder.root, "") if self._server.folder else text
+        return text.replace(root, "") if (root := self._server.root) else text
 
     def _note_printed(self, index: int) -> None:
         if text := self._server.printed.take():
             self._result.printed[index] = self._with_real_paths(text)
 
-    def _test(self) -> None:
-        """Repeat the last points of a reused process in a fresh one, backwards."""
-        # A rare slow point would cost more than all others, and show no more than they do.
-        usual = (index for index, seconds in self._reused.items() if seconds <= self._long_s)
-        untested = [index for index in usual if index not in self._tested]
-        if not untested or not self._isolation.test_is_due(self._batch):
+    def _decide(self, decision: str) -> None:
+        if decision not in self._result.decisions:
+            self._result.decisions.append(decision)
+
+    def _check_reuse(self) -> None:
+        """Repeat the last points of a reused process in a fresh one, backwards, and compare."""
+        unchecked = [index for index in self._reused if index not in self._checked]
+        if not unchecked or not self._policy.check_is_due(self._batch):
             return
-        self._tested.update(untested)
-        indices = untested[::-1][: math.ceil(len(untested) * _TESTED_SHARE)]
+        self._checked.update(unchecked)
+        indices = unchecked[::-1][: math.ceil(len(unchecked) * _CHECKED_SHARE)]
         first, wall_s = self._repeat(indices)
         reused_s = self._reused[indices[0]]
         fresh_s = max(0.0, wall_s - reused_s * (len(first) - 1))
-        self._isolation.tested(self._batch, fresh_s, reused_s, fresh_s + self._chunk_runner.fork_s)
-        different = {n for p, new in first.items() for n in differing(self._results[p][0], new)}
+        self._policy.checked(self._batch, fresh_s, reused_s, fresh_s + self._runner.fork_s)
+        different = {n for i, new in first.items() for n in differing(self._done[i][0], new)}
+        verdict = f"{', '.join(sorted(different))} differed" if different else "they were equal"
+        self._decide(f"repeated {count(len(first), 'point')} in a fresh process; {verdict}")
         if not different:
             return
         second = self._repeat(indices)[0]
-        by_chance = {n for p in first.keys() & second for n in differing(first[p], second[p])}
+        by_chance = {n for i in first.keys() & second for n in differing(first[i], second[i])}
         if different <= by_chance:
-            self._isolation.random = by_chance == {label.name for label in first[indices[0]]}
+            self._policy.all_is_random = by_chance == {spec.name for spec in first[indices[0]]}
             self._result.notes.append(
                 f"the model is random beyond its seed ({', '.join(sorted(by_chance))} differs "
                 "between fresh processes), so a point cannot be computed again exactly"
             )
             return
-        self._isolation.distrusted = self._result.leaked = True
-        self._give_back_reused()
+        self._policy.forbidden = "a point gave another result after other points"
+        self._result.leaked = True
+        self._discard_reused()
 
     def _repeat(self, indices: list[int]) -> tuple[dict[int, Outputs], float]:
         """Return what as many of the points as one chunk takes give in a new process."""
-        process = self._chunk_runner.new_process()
         try:
-            ran = self._chunk_runner.run(process, self._make_chunk(indices), trial=True)
+            process = self._runner.new_process()
+            ran = self._runner.run(process, self._make_chunk(indices), keep_files=False)
+            self._runner.end(process)
         except (ProcessDied, RetryChunk):
             return {indices[0]: {}}, 0.0
         finally:
-            self._chunk_runner.end(process)
+            self._runner.reset_files()
             self._server.printed.take()
         results = dict(ran.results())
         return {indices[number]: results.get(number, {}) for number in range(ran.count)}, ran.wall_s
 
-    def _give_back_reused(self) -> None:
+    def _discard_reused(self) -> None:
         for index in self._reused:
-            del self._results[index]
+            del self._done[index]
         self._waiting.extend(self._reused)
         self._reused.clear()
 
     def _on_running(self, number: int, elapsed_s: float) -> None:
-        if not self._indices or self._result.earlier:
+        """If a point runs long, save the finished points and hand back those that wait for it."""
+        if not self._running or self._result.earlier or elapsed_s <= self._long_s:
             return
-        if elapsed_s > self._long_s:
-            self._waiting.extend(self._indices[number + 1 :])
-            del self._indices[number + 1 :]
-            untested = self._auto and self._isolation.test_is_due(self._batch)
-            held = {index: self._results.pop(index) for index in self._reused if untested}
-            reused = self._reused if untested else {}
-            self._reused = {} if untested else self._reused
-            earlier = self._wrap_up()
-            earlier.running = self._indices[-1]
-            self._send(earlier)
-            self._result, self._results, self._reused = BatchResult(earlier=earlier), held, reused
+        self._put_back(number + 1)
+        # Results that still await their check stay here.
+        must_check = self._auto and self._policy.check_is_due(self._batch)
+        reused, self._reused = (self._reused, {}) if must_check else ({}, self._reused)
+        unchecked = {index: self._done.pop(index) for index in reused}
+        earlier = self._save()
+        earlier.running = self._running[-1]
+        self._send(earlier)
+        self._result, self._done, self._reused = BatchResult(earlier=earlier), unchecked, reused
 
-    def _wrap_up(self) -> BatchResult:
+    def _save(self) -> BatchResult:
+        """Write a block for each group of points with the same outputs and dependencies."""
         result = self._result
-        alike: dict[tuple[object, ...], list[int]] = {}
-        names: dict[int, tuple[tuple[str, str], ...]] = {}
-        for index, (outputs, dependencies) in self._results.items():
-            if id(dependencies) not in names:
-                names[id(dependencies)] = tuple(sorted(dependencies.items()))
-            alike.setdefault((frozenset(outputs), names[id(dependencies)]), []).append(index)
-        for indices in map(sorted, alike.values()):
-            results, dependencies = (
-                [self._results[p][0] for p in indices],
-                self._results[indices[0]][1],
-            )
-            if self._batch.isolate is False and not is_simlib(self._spec.code.module):
-                dependencies = dependencies | {"isolation off": "yes"}
-            content = block.encode(self._batch.keys[indices], results, dependencies)
-            if not self._remote_check:
+        groups: dict[tuple[object, ...], list[int]] = {}
+        items: dict[int, tuple[tuple[str, str], ...]] = {}
+        for index, (outputs, dependencies) in self._done.items():
+            if id(dependencies) not in items:
+                items[id(dependencies)] = tuple(sorted(dependencies.items()))
+            groups.setdefault((frozenset(outputs), items[id(dependencies)]), []).append(index)
+        for indices in map(sorted, groups.values()):
+            dependencies = self._done[indices[0]][1]
+            if self._batch.isolate is False and self._server.tracer:
+                dependencies = dependencies | {UNISOLATED: "yes"}
+            rows = [self._done[index][0] for index in indices]
+            content = block.encode(self._batch.keys[indices], rows, dependencies)
+            if self._remote_check:
+                result.saved.append(SavedBlock(indices, "", content))
+            else:
                 path = add_block(Path(self._spec.cache_dir), content)
                 result.saved.append(SavedBlock(indices, str(path), b""))
-            else:
-                result.saved.append(SavedBlock(indices, "", content))
-        if self._server.folder and self._server.folder.overwritten:
-            result.notes.append(
-                f"several points write {self._server.folder.overwritten}; each has its own while it "
-                "runs, and the last one is kept"
-            )
+        if tracer := self._server.tracer:
+            result.notes += dict.fromkeys(tracer.notes)
+            tracer.notes.clear()
         result.reused, result.returned = bool(self._reused), sorted(self._waiting)
         self._waiting.clear()
         if self._remote_check:
-            self._remote_check.sign(result)
+            self._remote_check.add_to(result)
         return result

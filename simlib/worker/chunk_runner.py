@@ -1,26 +1,36 @@
-"""Take one chunk through a model process, under supervision, and tidy up after it."""
+"""Take one chunk through a model process: enforce its time limit, and deal with its files."""
 
+import select
 import time
-from collections.abc import Callable
-from multiprocessing.connection import Connection, wait
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
 
 from simlib.errors import RunError
 from simlib.source.code import Code
-from simlib.tracing.locks import GAVE_WAY
+from simlib.tracing.access import CannotTrace, RetryChunk
 from simlib.tracing.path_arguments import ChangedMeanwhile
+from simlib.tracing.tracer import ProcessRecord
 from simlib.utils import processes
 from simlib.utils.messages import format_duration
 from simlib.worker.fork_server import ForkServer, ProcessHandle
-from simlib.worker.messages import Chunk, ChunkResult, ProcessDied, RetryChunk, StopBatch
+from simlib.worker.messages import Chunk, ChunkResult, ProcessDied, StopBatch
 
 _POLL_S = 0.05
 _PREVIEW_S = 0.5
 _FIRST_TOUCH_S = 0.005
+# If the supervisor stands still for so long, a queue has suspended the job, and the point with it.
 _SUSPENDED_S = 1.0
+# A report that takes longer has waited for a lock, or hashed a large file.
+_SLOW_REPORT_S = 0.01
 
 
 class ChunkRunner:
-    """`worker` becomes readable when the supervisor is to stop; `tidy` ends stray processes."""
+    """Runs the chunks of one batch on the processes of a `ForkServer`.
+
+    `worker` becomes readable when the supervisor is to stop. `kill_strays` ends the programs that
+    have outlived their point.
+    """
 
     def __init__(
         self,
@@ -28,127 +38,186 @@ class ChunkRunner:
         code: Code,
         timeout_s: float | None,
         worker: Connection,
-        tidy: Callable[[], None],
+        kill_strays: Callable[[], None],
     ) -> None:
-        self.server, self._code, self._timeout_s = server, code, timeout_s
-        self._worker, self._tidy = worker, tidy
+        self.server, self._tracer, self._code = server, server.tracer, code
+        self._timeout_s, self._worker, self._kill_strays = timeout_s, worker, kill_strays
         # Called with a point's number and its seconds so far, while it runs.
         self.on_running: Callable[[int, float], None] = lambda number, elapsed_s: None
+        # What it took to make the last fresh process ready.
         self.fork_s = 0.0
+        self._packages: list[str] = []
+        # The record of the last chunk, until its files are reset.
+        self._unreset: ProcessRecord | None = None
+        if self._tracer:
+            self._tracer.files.locks.check = self._check_worker
 
     def new_process(self) -> ProcessHandle:
-        """Return a fresh process with the model imported, and note what that took."""
-        for last_try in (False, True):
-            cold, start = self.server.template is None, time.monotonic()
+        """Return a fresh process with the model imported. Raises `RetryChunk` if it must not be."""
+        for is_last_try in (False, True):
+            is_cold, start = self.server.server_process is None, time.monotonic()
             try:
-                process = self.server.new_process(self.wait)
-                start = time.monotonic() if cold else start
-                self.server.ensure_loaded(process, self._code, self.wait)
+                with self._talking_to_server():
+                    process = self.server.new_process(self._wait)
+                    if self._unreset:  # It goes on from the files of the point's last try.
+                        process.record = self._unreset.copy()
+                    start = time.monotonic() if is_cold else start
+                    self._packages = self.server.ensure_loaded(process, self._code, self._wait)
                 break
             except (EOFError, ConnectionError):
-                self.server.end_processes()
-                if last_try:
+                if is_last_try:
                     raise RunError("the model's process keeps dying as it starts") from None
         # Copying the pages that a fork touches, and ending it, cost more than the fork itself.
         self.fork_s = 2 * (time.monotonic() - start) + _FIRST_TOUCH_S
         return process
 
-    def run(self, process: ProcessHandle, chunk: Chunk, *, trial: bool = False) -> ChunkResult:
-        """Run a chunk. The files that a `trial` writes are thrown away.
+    def preload(self, modules: list[str]) -> None:
+        """Spare later processes the import of those of some modules that can be shared."""
+        with suppress(RetryChunk, EOFError, ConnectionError), self._talking_to_server():
+            self.server.preload(modules, self._wait)
 
-        After `ProcessDied`, `RetryChunk` or `StopBatch` the process is gone.
+    def run(self, process: ProcessHandle, chunk: Chunk, *, keep_files: bool = True) -> ChunkResult:
+        """Run a chunk, and write back its files if `keep_files`. Call `reset_files` afterwards.
+
+        After `ProcessDied`, `RetryChunk` or `StopBatch`, the process is gone.
         """
-        server, folder = self.server, self.server.folder
-        server.clock.start(0, 0.0)
         try:
-            server.ensure_loaded(process, self._code, self.wait)
-            process.connection.send(("run", self._code.fingerprint, chunk))
-            ran: ChunkResult = process.answer(lambda connection: self.wait(connection, not trial))
-            process.served += ran.count
-            process.started_others |= ran.started
-            server.appended |= ran.appended
-            changes = folder.scan(server.appended) if folder else None
-            read = (
-                [path for path in changes.read if path not in process.read]
-                if folder and changes is not None
-                else []
-            )
-            process.read.update(read)
-            ran.dependencies = process.ask(self.wait, "dependencies", read)
+            result, written = self._run(process, chunk, keep_files)
         except (ProcessDied, StopBatch):
-            self._abandon(process, trial)
+            self._abandon(process, keep_files)
             raise
         except (EOFError, ConnectionError):
-            number, status = server.clock.read()[0], self._abandon(process, trial)
-            if status == GAVE_WAY << 8:
-                raise RetryChunk from None
-            cause = processes.describe_end(status)
-            raise ProcessDied(
-                number, f"the process died while running this point ({cause})"
-            ) from None
-        except ChangedMeanwhile as error:
-            self._abandon(process, trial)
-            server.end_processes()
-            raise ProcessDied(ran.count - 1, str(error)) from None
-        if folder and changes is not None:
-            # Compiled code wrote a file during the chunk, and a later point may have read it.
-            unexplained = bool(changes) and ran.count > 1 and not ran.touched
-            doubtful = unexplained or ran.raced or bool(changes.raced)
-            try:
-                if not (trial or doubtful):
-                    folder.publish(changes, server.appended)
-            except OSError as error:
-                raise RunError(
-                    f"cannot keep the model's file {error.filename}: {error.strerror}"
-                ) from None
-            finally:
-                folder.reset(changes, server.appended)
-            if doubtful:
-                self.end(process)
-                raise RetryChunk
-        return ran
+            number, status = self.server.clock.read()[0], self._abandon(process, keep_files)
+            message = (
+                f"the process died while running this point ({processes.describe_end(status)})"
+            )
+            raise ProcessDied(number, message, "crash") from None
+        except (RetryChunk, CannotTrace, ChangedMeanwhile) as error:
+            self._abandon(process, keep_files=False)
+            self.reset_files()
+            if not isinstance(error, RetryChunk):
+                self._restart_server(error)
+            if isinstance(error, ChangedMeanwhile) and chunk.count == 1:
+                raise ProcessDied(0, str(error), "file") from None
+            raise RetryChunk(str(error)) from None
+        self._write_back(written if keep_files else [])
+        return result
+
+    def reset_files(self) -> None:
+        """Take what the last chunk wrote out of the sandbox."""
+        if self._tracer and self._unreset:
+            self._tracer.reset()
+        self._unreset = None
 
     def end(self, process: ProcessHandle) -> int:
         """End a process and whatever it started; return its wait status."""
         status = self.server.end(process) if process in self.server.processes else 0
-        if process.started_others:
-            self._tidy()
+        if process.record.has_started_others:
+            self._kill_strays()
         return status
 
-    def wait(self, connection: Connection, preview: bool = False) -> None:
-        """Return when `connection` can be read; raise `ProcessDied` at the time limit."""
-        server, next_preview = self.server, time.monotonic() + _PREVIEW_S
-        looked, timed, suspended_s = time.monotonic(), 0, 0.0
-        while connection not in (ready := wait([connection, self._worker], _POLL_S)):
-            if ready:
-                raise StopBatch
-            number, elapsed_s = server.clock.read()
-            # If this process stood still, a queue has suspended the job, and the point with it.
-            gap_s, looked = time.monotonic() - looked, time.monotonic()
-            suspended_s, timed = suspended_s * (number == timed), number
-            suspended_s += gap_s if gap_s > _SUSPENDED_S else 0.0
-            if self._timeout_s and elapsed_s - suspended_s > self._timeout_s:
-                limit = self._timeout_s
-                shown = f"{limit:g} s" if limit < 120 else format_duration(limit)
-                message = f"timed out: still running after {shown} (timeout_s)"
-                raise ProcessDied(number, message, timed_out=True)
-            server.printed.trim()
-            if elapsed_s:
-                self.on_running(number, elapsed_s)
-            if preview and server.folder and time.monotonic() > next_preview:
-                server.folder.preview(server.appended)
-                next_preview = time.monotonic() + _PREVIEW_S
+    def _run(
+        self, process: ProcessHandle, chunk: Chunk, preview: bool
+    ) -> tuple[ChunkResult, list[str]]:
+        tracer, clock = self._tracer, self.server.clock
+        clock.start(0, 0.0)
+        clock.is_last = False
+        if tracer:
+            self._unreset = process.record
+            tracer.begin(process.record)
+            tracer.files.arguments.check([chunk.fixed, chunk.varied])
+        self.server.ensure_loaded(process, self._code, self._wait)
+        result: ChunkResult = process.ask(chunk, lambda process: self._wait(process, preview))
+        process.points_run += result.count
+        if not tracer:
+            return result, []
+        written = tracer.written()
+        if written and result.count > 1 and not tracer.has_side_effects:
+            raise RetryChunk(f"a point wrote {written[0]} unseen, and the next may have read it")
+        packages, self._packages = [*self._packages, *result.packages], []
+        result.dependencies = tracer.dependencies(process.pid, packages, points=True)
+        result.updated_shared_file = tracer.files.has_updated
+        return result, written
 
-    def _abandon(self, process: ProcessHandle, trial: bool) -> int:
-        process.started_others = True
-        status, folder = self.end(process), self.server.folder
+    def _wait(self, process: ProcessHandle, preview: bool = False) -> None:
+        """Serve reports until a process answers; raise `ProcessDied` at the time limit."""
+        server, answer, worker = self.server, process.connection.fileno(), self._worker.fileno()
+        poller = select.poll()
+        poller.register(answer, select.POLLIN)
+        poller.register(worker, select.POLLIN)
+        server.watch_reports(poller)
+        now = time.monotonic()
+        next_check, next_preview = now + _POLL_S, now + _PREVIEW_S
+        # The seconds that do not count towards the time limit, by the number of the point.
+        excused_s: dict[int, float] = {}
+        while True:
+            before, limit_s = now, _SUSPENDED_S
+            for descriptor, events in poller.poll(1000 * _POLL_S):
+                if descriptor == answer:
+                    return
+                if descriptor == worker:
+                    raise StopBatch
+                if events & select.POLLHUP:
+                    poller.unregister(descriptor)
+                    continue
+                before, limit_s = time.monotonic(), _SLOW_REPORT_S
+                server.serve_report(descriptor, process)
+            if (now := time.monotonic()) - before > limit_s:
+                number = server.clock.read()[0]
+                excused_s[number] = excused_s.get(number, 0.0) + now - before
+            if now >= next_check:
+                next_check = now + _POLL_S
+                self._check_point(excused_s)
+                if preview and self._tracer and now >= next_preview:
+                    self._tracer.preview()
+                    next_preview = time.monotonic() + _PREVIEW_S
+
+    def _check_point(self, excused_s: dict[int, float]) -> None:
+        number, elapsed_s = self.server.clock.read()
+        if (limit := self._timeout_s) and elapsed_s - excused_s.get(number, 0.0) > limit:
+            shown = f"{limit:g} s" if limit < 120 else format_duration(limit)
+            message = f"timed out: still running after {shown} (timeout_s)"
+            raise ProcessDied(number, message, "timeout")
+        self.server.printed.trim()
+        if elapsed_s:
+            self.on_running(number, elapsed_s)
+
+    def _check_worker(self) -> None:
+        if self._worker.poll():
+            raise StopBatch
+
+    @contextmanager
+    def _talking_to_server(self) -> Iterator[None]:
+        """If the block is left early, an answer may be owed, so the fork server is ended."""
+        try:
+            yield
+        except BaseException as error:
+            self._restart_server(error)
+            if self._tracer:
+                self._tracer.end([])
+                self._tracer.reset()
+            if isinstance(error, CannotTrace | ChangedMeanwhile):
+                raise RetryChunk(str(error)) from None
+            raise
+
+    def _restart_server(self, error: BaseException) -> None:
+        self.server.end_processes()
+        self._kill_strays()
+        if self._tracer and isinstance(error, CannotTrace):
+            self._tracer.obstacle = str(error)
+
+    def _abandon(self, process: ProcessHandle, keep_files: bool) -> int:
+        """End a process in the middle of a chunk; return its wait status."""
+        process.record.has_started_others = True
+        status = self.end(process)
         self.server.clock.stop()
-        if folder:
-            changes = folder.scan(self.server.appended)
-            try:
-                if not trial:
-                    folder.publish(changes, self.server.appended)
-            finally:
-                folder.reset(changes)
-                folder.forget_reads(changes.read)
+        self._write_back(self._tracer.written() if self._tracer and keep_files else [])
         return status
+
+    def _write_back(self, written: list[str]) -> None:
+        try:
+            if self._tracer:
+                self._tracer.end(written)
+        except OSError as error:
+            message = f"cannot keep the model's file {error.filename}: {error.strerror}"
+            raise RunError(message) from None

@@ -1,13 +1,31 @@
-"""What travels between the scheduler and a worker."""
+"""Everything that the processes of a run send each other.
+
+    main process                      worker (a thread here, or of a Dask worker)
+    Scheduler ── Batch, Interrupt ──> SupervisorHandle
+        ^                                  │ Batch, Interrupt    ^
+        └───────── BatchResult ────────────│─────────────────────┤ BatchResult
+                                           v                     │
+                                      supervisor process: BatchRun, ChunkRunner, Tracer
+                                      (runs no user code; writes the cache)
+                                           │                     │            ^
+                      Load, Preload, Fork, │        Load, Chunk  │            │ ImportResult,
+                      Reap                 v                     v            │ ChunkResult,
+                                      fork server ─── forks ──> model process ┘ Access
+                                      (imports the model)       (calls it)
+
+A *batch* is the points that a worker gets at once. Its supervisor cuts it into *chunks*, each of
+which one model process runs without a break. A point's *index* is its number in the batch.
+While a model process runs, it reports each `simlib.tracing.access.Access` and waits for the
+supervisor. It also writes to a `PointClock`, which the supervisor can read at any time.
+"""
 
 from __future__ import annotations
 
 import mmap
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from simlib.model import Result
 
@@ -31,6 +49,9 @@ class ModelSpec:
     results_dir: str
     cache_dir: str
     expected: dict[str, str] | None
+    # The states of the main process's environment variables, and the files that define the run.
+    variables: dict[str, str]
+    study_files: frozenset[str]
 
 
 class CacheLocation(NamedTuple):
@@ -64,7 +85,7 @@ class Batch:
     expected_s: float = 0.0
     left: int = 1
     total: int = 1
-    # Some worker does not share the disk, so the pool must offer the spec itself.
+    # Some worker does not share the disk, so the backend must offer the spec itself.
     send_spec: bool = False
     # The pickled spec, for a supervisor that has said that it lacks it.
     spec_content: bytes | None = None
@@ -84,10 +105,10 @@ class SavedBlock(NamedTuple):
 
 @dataclass
 class BatchResult:
-    """What came of a batch, by each point's place in it.
+    """What came of a batch. Points are named by their index in it.
 
-    While one point runs long, the worker sends what it has so far, with that point as `running`
-    and the unstarted ones `returned`. The last result repeats that one as `earlier`.
+    While one point runs long, the worker sends an *interim* result: what it has so far, with that
+    point as `running` and the unstarted ones `returned`. The last result repeats it as `earlier`.
     """
 
     saved: list[SavedBlock] = field(default_factory=list)
@@ -129,18 +150,56 @@ class WorkerLost(Exception):
         self.workers = workers
 
 
-@dataclass(frozen=True)
-class Chunk:
-    """Points to run until one takes long, prints, fails or leaves a trace.
+class Load(NamedTuple):
+    """Import a model: `code`, or if that is None the one that the process was made for.
 
-    With `watch`, the process checks after each point that the model's state is as before.
+    With `compare_libraries`, the versions of its libraries must be those of the main process.
     """
 
+    code: Code | None
+    compare_libraries: bool
+
+
+class ImportResult(NamedTuple):
+    """What importing a model showed. It is `forkable` if a fork is as good as a new import."""
+
+    forkable: bool
+    modules: list[str]
+    # The installed packages among them whose versions count.
+    packages: list[str]
+
+
+class Preload(NamedTuple):
+    """Import libraries in the fork server, so that its forks need not."""
+
+    modules: list[str]
+
+
+class Fork:
+    """Start a model process on the socket that follows this message. The answer is its id."""
+
+
+class Reap(NamedTuple):
+    """Collect a model process that has ended. The answer is its wait status."""
+
+    pid: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Points for a model process to run, until one takes long, prints, fails or has a side effect.
+
+    With `watch`, the process checks after each point that the model's modules are as before.
+    """
+
+    fingerprint: str
     count: int
     fixed: dict[str, Any]
     varied: dict[str, list[Any]]
     inputs: list[dict[str, Result]] | None
     watch: bool
+    # See `Code.seeded_on_import`.
+    generators: Mapping[str, Any]
 
 
 @dataclass
@@ -163,14 +222,11 @@ class ChunkResult:
     # Libraries that were first imported during the chunk, and a simulator that keeps state.
     imported: list[str] = field(default_factory=list)
     simulator: str = ""
-    # See `Guard`.
-    touched: bool = False
-    started: bool = False
-    raced: bool = False
-    appended: frozenset[str] = frozenset()
-    waited_for: str = ""
+    # The installed packages among them whose versions count.
+    packages: list[str] = field(default_factory=list)
     # Filled in by the supervisor.
     dependencies: dict[str, str] = field(default_factory=dict)
+    updated_shared_file: bool = False
 
     def pack(self, results: dict[int, Outputs]) -> None:
         """Take the outputs by column, since many small arrays are slow to pickle."""
@@ -196,13 +252,11 @@ class ChunkResult:
 class ProcessDied(Exception):
     """The model process ended, or was ended, during point `number` of a chunk."""
 
-    def __init__(self, number: int, message: str, *, timed_out: bool = False) -> None:
+    def __init__(
+        self, number: int, message: str, cause: Literal["crash", "timeout", "file"]
+    ) -> None:
         super().__init__(message)
-        self.number, self.timed_out = number, timed_out
-
-
-class RetryChunk(Exception):
-    """The chunk's results are doubtful for a reason that has been removed."""
+        self.number, self.cause = number, cause
 
 
 class StopBatch(BaseException):
@@ -210,10 +264,13 @@ class StopBatch(BaseException):
 
 
 class PointClock:
-    """Made before the fork. A model that hangs in compiled code cannot keep it from being read."""
+    """Shared memory that says which point of a chunk is running, and since when.
+
+    It needs no message, so it can be read even if the model hangs in compiled code.
+    """
 
     def __init__(self) -> None:
-        self._cells = memoryview(mmap.mmap(-1, 16)).cast("d")
+        self._cells = memoryview(mmap.mmap(-1, 24)).cast("d")
 
     def start(self, number: int, now: float) -> None:
         """Note that point `number` of a chunk begins."""
@@ -229,12 +286,11 @@ class PointClock:
         number, start = int(self._cells[0]), self._cells[1]
         return number, time.monotonic() - start if start else 0.0
 
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Leave the time inside the block out of the point's."""
-        number, elapsed_s = self.read()
-        self.stop()
-        try:
-            yield
-        finally:
-            self.start(number, time.monotonic() - elapsed_s)
+    @property
+    def is_last(self) -> bool:
+        """Whether the supervisor wants the chunk to end with the running point."""
+        return bool(self._cells[2])
+
+    @is_last.setter
+    def is_last(self, value: bool) -> None:
+        self._cells[2] = value

@@ -1,186 +1,193 @@
-"""What runs in a template and in the model processes that are forked from it."""
+"""What runs in a fork server, and in the model processes that are forked from it."""
 
-import copy
 import faulthandler
 import fcntl
+import functools
 import gc
 import importlib
 import io
 import os
 import signal
+import socket
 import stat
 import sys
 import threading
-import time
 import traceback
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from multiprocessing import reduction
 from multiprocessing.connection import Connection
-from typing import Any, NamedTuple, NoReturn
-
-import numpy as np
+from types import ModuleType
+from typing import NoReturn
 
 from simlib.errors import SimlibError
-from simlib.outputs.arrays import Unstorable
-from simlib.outputs.labelling import Outputs
 from simlib.parameters.signature import Signature
-from simlib.source.code import Code, activated, local_modules
+from simlib.source.code import Code, activated, import_from_sandbox, local_modules
 from simlib.source.loading import describe_exception
-from simlib.tracing.locks import Guard
-from simlib.tracing.observer import Observer
+from simlib.source.packages import UNCOUNTED, package_of
+from simlib.tracing import channel, kernel
+from simlib.tracing.access import CannotTrace
+from simlib.tracing.hook import Hook
 from simlib.utils import processes
-from simlib.utils.ownership import is_engine, is_simlib, is_users
-from simlib.utils.scratch import discard_compiled_code
-from simlib.worker.call import call_model
-from simlib.worker.messages import BATCH_BYTES, Chunk, ChunkResult, PointClock
+from simlib.utils.ownership import is_simlib
+from simlib.worker.call import run_chunk
+from simlib.worker.messages import (
+    Chunk,
+    ChunkResult,
+    Fork,
+    ImportResult,
+    Load,
+    PointClock,
+    Preload,
+    Reap,
+)
 from simlib.worker.module_state import ModuleState
-from simlib.worker.remote_checks import check_code, refusal, seeing_through_the_copy
+from simlib.worker.remote_checks import check_code, refusal
 
-# A point that takes longer than this is handed over at once, so that a crash cannot take it along.
-_QUICK_POINT_S = 0.005
-_LONGEST_STEP_S = 0.1
-# These keep cells, clocks or settings in the process, where the next point would find them.
-_SIMULATORS = ("neuron", "brian2", "nest", "moose", "pyNN", "ANNarchy", "chunks")
-# These compile on first use, and do not say for how long.
-_COMPILERS = ("jax", "torch", "tensorflow")
-_LONGEST_IMPORT_S, _LONGEST_SET_UP_S = 1.0, 30.0
+_IN_USE_BY_SIMLIB = frozenset(name.partition(".")[0] for name in sys.modules)
 
 
-class ImportResult(NamedTuple):
-    """What importing a model showed. It is `forkable` if a fork is as good as a new import."""
-
-    forkable: bool
-    imported: list[str]
-    appended: frozenset[str]
-
-
-@dataclass
 class ModelProcess:
-    """Answers the supervisor, whose requests name the methods of this class."""
+    """Answers the supervisor's requests: first as the fork server, and after `Fork` as its fork.
 
-    connection: Connection
-    code: Code
-    clock: PointClock
-    folder: str
-    real_path: Callable[[str], str]
-    make_guard: Callable[[], Guard] | None
+    `root` is that of the sandbox, or "". Accesses are reported on `channel`, unless that is None.
+    """
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        code: Code,
+        clock: PointClock,
+        root: str,
+        channel: socket.socket | None,
+    ) -> None:
+        self._connection, self._code, self._clock = connection, code, clock
+        self._root, self._channel, self._folder = root, channel, root + os.getcwd()
         self._signatures: dict[str, Signature] = {}
-        self._observer: Observer | None = None
-        self._guard: Guard | None = None
         self._state: ModuleState | None = None
         self._active = ExitStack()
         self._offsets: dict[int, int] = {}
         self._open_files: list[io.IOBase] = []
 
-    def start(self, printed: int) -> NoReturn:
-        """Become a template."""
+    def start(self, printed: int, *, use_kernel: bool) -> NoReturn:
+        """Become a fork server, whose output goes to the file `printed`."""
         for descriptor in (1, 2):
             os.dup2(printed, descriptor)
         faulthandler.enable()
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         # A process that the model forks must not keep the supervisor from noticing this one's end.
-        os.register_at_fork(after_in_child=lambda: self.connection.close())
+        os.register_at_fork(after_in_child=lambda: self._connection.close())
+        os.environ["PWD"] = self._folder
+        import_from_sandbox(self._root)
+        if self._channel:
+            self._start_tracing(self._channel, use_kernel)
         self._serve()
 
-    def load(self, other: Code | None, remote: bool) -> ImportResult:
+    def _start_tracing(self, to_supervisor: socket.socket, use_kernel: bool) -> None:
+        """The first message on the channel brings the kernel's listener, or says why it does not."""
+        report = functools.partial(channel.report, to_supervisor)
+        hook = Hook(report, self._code.sources.libraries, kernel=use_kernel)
+        if use_kernel:
+            try:
+                listener = kernel.install()
+            except CannotTrace as error:
+                to_supervisor.sendall(str(error).encode())
+                os._exit(0)
+            socket.send_fds(to_supervisor, [b"."], [listener])
+            os.close(listener)
+        else:
+            hook.watch_stat()
+        self._active.enter_context(hook.watching())
+
+    def _serve(self) -> NoReturn:
+        try:
+            os.setpgid(0, 0)
+            processes.die_with_parent()
+            os.chdir(self._folder)
+            while True:
+                request = self._connection.recv()
+                try:
+                    answer = self._answer(request)
+                except SimlibError as error:
+                    answer = error
+                self._connection.send(answer)
+        except (EOFError, BrokenPipeError):
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+        os._exit(1)
+
+    def _answer(self, request: Load | Preload | Fork | Reap | Chunk) -> object:
+        match request:
+            case Chunk():
+                return self._run(request)
+            case Load(code, compare_libraries):
+                return self._load(code or self._code, compare_libraries)
+            case Fork():
+                return self._fork()
+            case Preload(modules):
+                for name in modules:
+                    with suppress(Exception):
+                        importlib.import_module(name)
+            case Reap(pid):
+                with suppress(ChildProcessError):  # The model's import may ignore SIGCHLD.
+                    return os.waitpid(pid, 0)[1]
+        return 0
+
+    def _load(self, code: Code, compare_libraries: bool) -> ImportResult:
         """Import a model. A user's stays imported, alone; built-in ones can share a process."""
-        code = other or self.code
-        check_code(code, libraries=remote)
+        check_code(code, libraries=compare_libraries)
         before, descriptors = set(sys.modules), _regular_files()
-        if not is_simlib(code.module):
-            real_path = seeing_through_the_copy(self.real_path, code) if remote else self.real_path
-            self._observer = Observer(code, real_path)
-            self._guard = self.make_guard() if self.make_guard else None
-        if self._guard:
-            self._guard.begin()
         try:
             self._active.enter_context(activated(code))
             function = code.load()
             self._signatures[code.fingerprint] = Signature(function)
         except (Exception, SystemExit) as error:
             raise refusal(f"it cannot import the model: {describe_exception(error)}") from None
-        if self._guard:
-            self._guard.end()
-        self.folder = os.getcwd()
+        self._folder = os.getcwd()
         imported = [name for name in sys.modules if name not in before]
         if is_simlib(code.module):
-            return ImportResult(False, imported, frozenset())
+            return ImportResult(False, imported, [])
         self._note_open_files(_regular_files() - descriptors)
         self._state = ModuleState([sys.modules[name] for name in local_modules(imported)], function)
         # Every fork would draw the same numbers from a generator that was seeded by chance.
         forkable = not (self._state.has_generator or _has_threads() or processes.has_children())
-        return ImportResult(
-            forkable, imported, frozenset(self._guard.appended if self._guard else ())
-        )
+        return ImportResult(forkable, imported, self._packages(list(sys.modules)))
 
-    def preload(self, modules: list[str]) -> None:
-        """Import libraries here, so that the forks need not."""
-        for name in modules:
-            with suppress(Exception):
-                importlib.import_module(name)
-
-    def fork(self) -> int:
-        """Start a model process on the socket that follows the request, and return its id."""
-        descriptor = reduction.recv_handle(self.connection)
+    def _fork(self) -> int:
+        descriptor = reduction.recv_handle(self._connection)
         os.set_inheritable(descriptor, False)
         gc.freeze()  # Or the fork's first collection would copy every page.
         if pid := os.fork():
             os.close(descriptor)
             return pid
-        self.connection = Connection(descriptor)
+        self._connection = Connection(descriptor)
         for file, offset in self._offsets.items():  # Forks share the position in an open file.
             os.lseek(file, offset, os.SEEK_SET)
         self._serve()
 
-    def reap(self, pid: int) -> int:
-        """Return the wait status of a model process that has ended."""
-        try:
-            return os.waitpid(pid, 0)[1]
-        except ChildProcessError:  # The model's import set SIGCHLD to be ignored.
-            return 0
-
-    def run(self, fingerprint: str, chunk: Chunk) -> ChunkResult:
-        """Run points, each from the folder that the import left."""
-        os.chdir(self.folder)
-        signature = self._signatures[fingerprint]
+    def _run(self, chunk: Chunk) -> ChunkResult:
+        os.chdir(self._folder)  # As the import left it.
         if chunk.watch and self._state:
             self._state = self._state.renewed()
-        ran = run_chunk(chunk, signature, self.clock, self._observer, self._guard, self._state)
+        signature = self._signatures[chunk.fingerprint]
+        result = run_chunk(chunk, signature, self._clock, self._state, self._root)
+        result.packages = self._packages(result.imported) if self._channel else []
         for file in self._open_files:
             with suppress(OSError, ValueError):
                 file.flush()
-        return ran
+        return result
 
-    def dependencies(self, read: list[str]) -> dict[str, str]:
-        """Return all that this process has depended on, given the files that were found read."""
-        if self._observer is None:
-            return {}
-        for path in read:
-            self._observer.note_file(path)
-        return self._observer.dependencies()
-
-    def _serve(self) -> NoReturn:
-        try:
-            os.setpgid(0, 0)
-            processes.die_with_parent()
-            os.chdir(self.folder)
-            while True:
-                method, *arguments = self.connection.recv()
-                try:
-                    answer = getattr(self, method)(*arguments)
-                except SimlibError as error:
-                    answer = error
-                self.connection.send(answer)
-        except (EOFError, BrokenPipeError):
-            os._exit(0)
-        except BaseException:
-            traceback.print_exc()
-        os._exit(1)
+    def _packages(self, modules: list[str]) -> list[str]:
+        """Return the installed packages of some modules whose versions count for a result."""
+        found, own = set(), self._code.module.partition(".")[0]
+        for name in modules:
+            module, top = sys.modules.get(name), name.partition(".")[0]
+            counts = top not in UNCOUNTED and top not in _IN_USE_BY_SIMLIB and top != own
+            if (counts or top in self._code.sources.libraries) and isinstance(module, ModuleType):
+                package = package_of(vars(module).get("__file__") or "")
+                found.update([package] * (package.partition(".")[0] == top))
+        return sorted(found)
 
     def _note_open_files(self, descriptors: set[int]) -> None:
         for descriptor in descriptors:
@@ -209,130 +216,3 @@ def _has_threads() -> bool:
         return len(os.listdir("/proc/self/task")) > 1
     except OSError:
         return threading.active_count() > 1 or "jax" in sys.modules
-
-
-def run_chunk(
-    chunk: Chunk,
-    signature: Signature,
-    clock: PointClock,
-    observer: Observer | None,
-    guard: Guard | None,
-    state: ModuleState | None,
-) -> ChunkResult:
-    """Run as many points as can be told apart afterwards."""
-    ran, results, owner = ChunkResult(), {}, os.getpid()
-    state = state if chunk.watch else None
-    modules, remembered = set(sys.modules), state.remembered() if state else 0
-    printed = os.dup(1)
-    with ExitStack() as stack:
-        stack.callback(os.close, printed)
-        if chunk.watch and "numba" in sys.modules:
-            from numba.core.event import install_timer
-
-            stack.enter_context(install_timer("numba:compiler_lock", _adder(ran)))
-        if guard:
-            guard.begin()
-        start = now = time.monotonic()
-        cpu_start = _cpu_s()
-        for number in range(chunk.count):
-            point = chunk.fixed | {name: values[number] for name, values in chunk.varied.items()}
-            clock.start(number, began := now)
-            try:
-                if observer:
-                    observer.check_arguments(point)
-                outputs = _call(signature, point, chunk.inputs[number] if chunk.inputs else {})
-            except BaseException as error:  # sys.exit in a model is a failed point too.
-                ran.error, ran.unstorable = describe_exception(error), isinstance(error, Unstorable)
-                ran.error = str(error) if ran.unstorable else ran.error
-                _print_traceback(error, printed)
-            else:
-                results[number] = _with_real_paths(outputs, guard.root) if guard else outputs
-                size = sum([array.nbytes for array in outputs.values()])
-                ran.largest_bytes = max(ran.largest_bytes, size)
-                ran.total_bytes += size
-            if os.getpid() != owner:
-                os._exit(0)  # The model forked, and its child has returned as well.
-            ran.count, now = number + 1, time.monotonic()
-            ran.changed = state.changed() if state else ""
-            if (
-                now - began > _QUICK_POINT_S
-                or now - start > _LONGEST_STEP_S
-                or ran.changed
-                or ran.total_bytes > BATCH_BYTES
-                or (guard and guard.touched)
-                or os.lseek(printed, 0, os.SEEK_END)
-            ):
-                break
-        clock.stop()
-    ran.wall_s, ran.cpu_s = now - start, _cpu_s() - cpu_start
-    if guard:
-        ran.raced, ran.touched, ran.started = guard.end(), guard.touched, guard.started
-        ran.appended, ran.waited_for = frozenset(guard.appended), guard.waited_for
-    ran.imported = [name for name in sys.modules if name not in modules]
-    ran.simulator = next((name for name in _SIMULATORS if name in sys.modules), "")
-    if state:
-        _judge_reuse(ran, state, remembered)
-    ran.pack(results)
-    return ran
-
-
-def _with_real_paths(outputs: Outputs, root: str) -> Outputs:
-    """A direct call would name a file by its place in the real folder, not in the private one."""
-    for label, array in outputs.items():
-        if array.dtype.kind == "U" and array.size and (np.strings.find(array, root) >= 0).any():
-            outputs[label] = np.asarray(np.strings.replace(array, root, os.sep))
-    return outputs
-
-
-def _judge_reuse(ran: ChunkResult, state: ModuleState, remembered: int) -> None:
-    if not ran.changed and (changed := state.changed(slow=True)):
-        ran.changed, ran.unsure = changed, ran.count > 1
-    if state.remembered() > remembered or any(name in sys.modules for name in _COMPILERS):
-        ran.warm_up_s = min(ran.wall_s, _LONGEST_SET_UP_S)
-    for name in ran.imported:
-        if is_users(sys.modules.get(name)):
-            ran.changed = f"the module {name}, which a point imports"
-        elif name == "numba":
-            ran.warm_up_s = min(ran.wall_s, _LONGEST_SET_UP_S)
-        elif not can_preload(name):
-            ran.warm_up_s = max(ran.warm_up_s, min(ran.wall_s, _LONGEST_IMPORT_S))
-
-
-def can_preload(module: str) -> bool:
-    """Say whether a library gives the same results however early it is imported."""
-    top = module.partition(".")[0]
-    general = ("numpy", "scipy", "pandas", "xarray", "sympy", "sklearn", "networkx", "pint")
-    return top in sys.stdlib_module_names or top in general
-
-
-def _call(signature: Signature, point: dict[str, Any], inputs: dict[str, Any]) -> Outputs:
-    # Points share their inputs, so each gets a copy that it is free to change.
-    try:
-        return call_model(signature, point, inputs and copy.deepcopy(inputs))
-    except Exception as error:
-        if "numba" not in sys.modules:
-            raise
-        from simlib.jit import is_from_numbas_cache
-
-        if not is_from_numbas_cache(error):
-            raise
-    discard_compiled_code()
-    return call_model(signature, point, copy.deepcopy(inputs))
-
-
-def _print_traceback(error: BaseException, descriptor: int) -> None:
-    """Print from the model's first frame on."""
-    trace = error.__traceback__
-    while trace and is_engine(trace.tb_frame.f_code.co_filename):
-        trace = trace.tb_next
-    text = "".join(traceback.format_exception(type(error), error, trace))
-    os.write(descriptor, text.encode(errors="replace"))
-
-
-def _adder(ran: ChunkResult) -> Any:
-    return lambda seconds: setattr(ran, "warm_up_s", seconds)
-
-
-def _cpu_s() -> float:
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system

@@ -15,42 +15,46 @@ from typing import Any, NoReturn
 
 from simlib.errors import RunError, SimlibError
 from simlib.storage.block import DamagedBlock
-from simlib.tracing.path_arguments import PathArguments
 from simlib.utils import files, processes
 from simlib.utils.hashing import digest
 from simlib.utils.ownership import is_simlib
 from simlib.utils.scratch import scratch_dir
-from simlib.worker.batch_run import BatchRun, InputReader
+from simlib.worker.batch_run import BatchRun
 from simlib.worker.chunk_runner import ChunkRunner
 from simlib.worker.fork_server import ForkServer
+from simlib.worker.input_reader import InputReader
 from simlib.worker.isolation import ReusePolicy
 from simlib.worker.messages import Batch, BatchResult, ModelSpec, StopBatch
 from simlib.worker.remote_checks import RemoteFileCheck, check_environment
 
 # Each server holds an imported model in memory.
-_MOST_HOSTS = 4
-_MOST_RECIPES = 32
+_MOST_SERVERS = 4
+_MOST_SPECS = 32
 # So young a folder may be about to be locked.
 _NEWBORN_S = 60
 
 
 class Supervisor:
-    """Serves batches until its worker hangs up."""
+    """Runs a worker's batches, one at a time, until the worker hangs up.
+
+    It runs none of the user's code, so it outlives any crash, and can end all that a model has
+    started. It keeps a `ForkServer` for each of the last few models.
+    """
 
     def __init__(self, worker: Connection) -> None:
         self._worker, self._start_dir = worker, os.getcwd()
         self._specs: dict[str, tuple[ModelSpec, bool]] = {}
         self._servers: dict[tuple[Any, ...], tuple[ForkServer, ReusePolicy, str]] = {}
         self._home, self._numbers = _new_home(), itertools.count()
-        self._inputs, self._given = InputReader(), PathArguments()
+        self._inputs = InputReader()
 
     def serve(self) -> None:
-        """Answer each batch with an result or an error."""
+        """Answer each batch with a result or an error."""
         try:
             while True:
                 # An interrupt may arrive while no batch is running.
                 if isinstance(request := self._worker.recv(), Batch):
-                    self._worker.send(self._answer(request))
+                    self._worker.send(self._run_or_explain(request))
         except (EOFError, ConnectionError, StopBatch):
             pass
         finally:
@@ -58,9 +62,9 @@ class Supervisor:
             self._close_servers(0)
             files.remove(self._home)
 
-    def _answer(self, batch: Batch) -> BatchResult | Exception:
+    def _run_or_explain(self, batch: Batch) -> BatchResult | Exception:
         try:
-            return self._run(batch, batch.spec_content)
+            return self._run(batch)
         except DamagedBlock:
             return BatchResult(lacks="inputs", returned=list(range(len(batch.keys))))
         except Exception as error:
@@ -71,8 +75,8 @@ class Supervisor:
                 return error
             return RunError(f"a fault in simlib's worker:\n{traceback.format_exc()}")
 
-    def _run(self, batch: Batch, content: bytes | None) -> BatchResult:
-        if batch.spec not in self._specs and not self._learn(batch.spec, content):
+    def _run(self, batch: Batch) -> BatchResult:
+        if batch.spec not in self._specs and not self._load_spec(batch.spec, batch.spec_content):
             return BatchResult(lacks="spec", returned=list(range(len(batch.keys))))
         spec, shared = self._specs[batch.spec]
         code = spec.code
@@ -82,14 +86,14 @@ class Supervisor:
         os.chdir(spec.working_dir if here else self._start_dir)
         if not self._inputs.expect(batch, shared):
             return BatchResult(lacks="inputs", returned=list(range(len(batch.keys))))
-        remote_check = None if shared else RemoteFileCheck(batch, code, self._given)
-        server, isolation = self._server(spec, batch)
-        chunk_runner = ChunkRunner(server, code, batch.timeout_s, self._worker, self._tidy)
+        remote_check = None if shared else RemoteFileCheck(batch)
+        server, policy = self._server(spec, batch, remote=not shared)
+        chunk_runner = ChunkRunner(server, code, batch.timeout_s, self._worker, self._kill_strays)
         return BatchRun(
-            batch, spec, remote_check, chunk_runner, isolation, self._inputs, self._worker.send
+            batch, spec, remote_check, chunk_runner, policy, self._inputs, self._worker.send
         ).run()
 
-    def _learn(self, path: str, content: bytes | None) -> bool:
+    def _load_spec(self, path: str, content: bytes | None) -> bool:
         shared = content is None
         if content is None:
             with suppress(OSError):
@@ -99,52 +103,58 @@ class Supervisor:
         spec: ModelSpec = pickle.loads(content)
         if spec.expected is not None:
             check_environment(spec.expected)
-        if len(self._specs) >= _MOST_RECIPES:
+        if len(self._specs) >= _MOST_SPECS:
             del self._specs[next(iter(self._specs))]
         self._specs[path] = spec, shared and os.access(spec.results_dir, os.W_OK)
         return True
 
-    def _server(self, spec: ModelSpec, batch: Batch) -> tuple[ForkServer, ReusePolicy]:
-        code, ours = spec.code, is_simlib(spec.code.module)
-        private = not ours and batch.isolate is not False
+    def _server(
+        self, spec: ModelSpec, batch: Batch, *, remote: bool
+    ) -> tuple[ForkServer, ReusePolicy]:
+        """Return the fork server for a batch: an earlier one, if it is as a new one would be."""
+        is_built_in = is_simlib(spec.code.module)
         # Built-in models share a process, and with it their imports and compiled kernels.
-        model = () if ours else (code.exact, spec.results_dir)
-        key = (*model, private, batch.isolate is True, os.getcwd())
-        server, isolation, epoch = self._servers.pop(key, (None, ReusePolicy(), batch.epoch))
-        if server and epoch != batch.epoch and not ours:
-            isolation.new_run()
-            for process in list(server.processes):
-                server.end(process)
-            if not server.is_current():
+        model = () if is_built_in else (spec.code.exact, spec.results_dir, batch.isolate is False)
+        key = (*model, batch.isolate is True, os.getcwd())
+        server, policy, epoch = self._servers.pop(key, (None, ReusePolicy(), batch.epoch))
+        if server and server.tracer:
+            if epoch != batch.epoch:
+                policy.new_run()
+                for process in list(server.processes):
+                    server.end(process)
+            # The runs that a point takes as inputs may have left files for it.
+            if (epoch != batch.epoch and not server.is_current(spec)) or (
+                batch.inputs and server.tracer.files.lacks_files()
+            ):
                 server.close()
                 server = None
-        # The runs that a point takes as inputs may have left files for it.
-        if server and batch.inputs and server.folder and server.folder.lacks_files():
-            server.close()
-            server = None
         if server is None:
-            self._close_servers(_MOST_HOSTS - 1)
-            server = ForkServer(spec, private, self._home / str(next(self._numbers)), self._in_fork)
-        self._servers[key] = server, isolation, batch.epoch
-        return server, isolation
+            self._close_servers(_MOST_SERVERS - 1)
+            home, sandbox = self._home / str(next(self._numbers)), batch.isolate is not False
+            server = ForkServer(spec, home, self._in_fork, sandbox=sandbox, remote=remote)
+        if server.tracer:
+            server.tracer.new_run(spec.variables, spec.study_files)
+        self._servers[key] = server, policy, batch.epoch
+        return server, policy
 
     def _close_servers(self, keep: int) -> None:
         while len(self._servers) > keep:
             self._servers.pop(next(iter(self._servers)))[0].close()
-        self._tidy()
+        self._kill_strays()
 
-    def _tidy(self) -> None:
+    def _kill_strays(self) -> None:
         """End the programs that outlived the point that started them."""
         if processes.has_children():
             servers = [server for server, _, _ in self._servers.values()]
-            alive = [p.pid for server in servers for p in (server.template, *server.processes) if p]
+            alive = [
+                p.pid for server in servers for p in (server.server_process, *server.processes) if p
+            ]
             processes.kill_orphans(alive)
 
     def _in_fork(self) -> None:
         self._worker.close()
         for server, _, _ in self._servers.values():
-            for process in filter(None, (server.template, *server.processes)):
-                process.connection.close()
+            server.close_connections()
 
 
 def _new_home() -> Path:

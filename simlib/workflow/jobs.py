@@ -63,7 +63,10 @@ class Jobs:
             start = time.monotonic()
             stats = runner.run(job.sweep, job.store, stats)
             record |= {"seal": job.seal(), "failed": len(stats.errors), "cpu_s": stats.cpu_s}
-            record |= {"seen": stats.dependencies, "wall_s": wall_s + time.monotonic() - start}
+            record |= {
+                "dependencies": stats.dependencies,
+                "wall_s": wall_s + time.monotonic() - start,
+            }
             record["failures"] = _failures(job, stats)
             summary = f"{count(stats.size, 'point')}, {count(stats.computed, 'run')} computed"
             record["summary"] = summary + f", {len(stats.errors):,} failed" * bool(stats.errors)

@@ -20,7 +20,7 @@ from simlib.parameters.canonical import token
 from simlib.report.contents import FIGURE_FORMATS, Section, sections
 from simlib.study.study import Study
 from simlib.study.sweep import Sweep
-from simlib.tracing.dependencies import changed
+from simlib.tracing.dependencies import DependencyChecker, suits
 from simlib.utils import files
 from simlib.utils.hashing import digest
 
@@ -91,10 +91,13 @@ class SweepJob(Job):
         if record is None or (search and search.save_to and not search.save_to.is_file()):
             return False
         upstream = self.upstream
+        checker = DependencyChecker(self.sweep.model.code, self.results_dir)
         return (
             record.get("seal") == self.seal()
-            and "seen" in record  # Or release ccbe923 wrote it, with −1 for a missing integer.
-            and not changed(record["seen"], self.sweep.model.code)
+            # The stores of earlier releases may hold points that are no longer trusted.
+            and "dependencies" in record
+            and suits(record["dependencies"], self.sweep.policy.isolate)
+            and not checker.changed(record["dependencies"])
             and (upstream is None or upstream.is_whole())
         )
 

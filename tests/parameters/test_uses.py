@@ -3,7 +3,7 @@
 import pytest
 
 from simlib.parameters.canonical import token
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 
 HEAD = """
 import os
@@ -66,7 +66,7 @@ def test_what_counts_in_a_key(project, head, body, values, can_tell):
     for name in FILES:
         project.write(name, "1")
     project.write("m.py", f"{HEAD}def f({head}):\n    {body}\n")
-    signature = load_model("m.py:f", project.folder, {}).signature
+    signature = import_model("m.py:f", project.folder, {}).signature
     name = "x" if head.startswith("x") else "file"
     keys = {token(signature.convert({name: value}, project.folder)) for value in values}
     assert len(keys) == 1 + can_tell
@@ -79,5 +79,5 @@ def test_a_name_that_only_the_inputs_look_at_counts(project):
         project.write(name, "1")
     declared = "@model(inputs=lambda x: {'r': Run(stem, path=x)})"
     project.write("m.py", f"{HEAD}{declared}\ndef f(x: Path, r: Result):\n    return r\n")
-    signature = load_model("m.py:f", project.folder, {}).signature
+    signature = import_model("m.py:f", project.folder, {}).signature
     assert len({token(signature.convert({"x": name}, project.folder)) for name in FILES}) == 2

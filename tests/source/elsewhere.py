@@ -1,4 +1,4 @@
-"""Run a model's `Code` in a new Python process, as a model process does, and watch it there."""
+"""Run a model's `Code` in a new process, as a model process does."""
 
 import pickle
 import subprocess
@@ -7,24 +7,16 @@ import sys
 PROGRAM = """
 import pickle, sys
 from simlib.source.code import activated
-from simlib.tracing.observer import Observer
 
-code, calls = pickle.load(sys.stdin.buffer)
-observer = Observer(code, str)
+code, arguments = pickle.load(sys.stdin.buffer)
 with activated(code):
-    function = code.load()
-    for arguments in calls:
-        observer.check_arguments(arguments)
-        result = function(**arguments)
-        dependencies = observer.dependencies()
-pickle.dump((result, dependencies), sys.stdout.buffer)
+    pickle.dump(code.load()(**arguments), sys.stdout.buffer)
 """
 
 
-def call(code, *calls, **options):
-    """Return the last call's result, and what the process was seen to depend on."""
-    sent = pickle.dumps((code, calls or [{}]))
-    command = [sys.executable, "-P", "-c", PROGRAM]
-    done = subprocess.run(command, input=sent, capture_output=True, timeout=120, **options)
+def call(code, **arguments):
+    """Return what the model returns."""
+    command, sent = [sys.executable, "-P", "-c", PROGRAM], pickle.dumps((code, arguments))
+    done = subprocess.run(command, input=sent, capture_output=True, timeout=120)
     assert done.returncode == 0, done.stderr.decode()
     return pickle.loads(done.stdout)

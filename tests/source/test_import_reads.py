@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from simlib import run_sweep
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 
 
 @pytest.mark.parametrize(
@@ -27,9 +27,9 @@ def test_a_default_follows_its_source_and_the_import_is_otherwise_kept(project, 
         project.write(f"cells/{value}.swc", "")
         project.write("parts.py", f"GAIN = {value}" + " " * value)
         monkeypatch.setenv("CELL_GAIN", str(value))
-        signature = load_model("m.py:f", project.folder, {}).signature
+        signature = import_model("m.py:f", project.folder, {}).signature
         assert signature.parameters["g"].default == value
-        assert load_model("m.py:f", project.folder, {}).signature.function is signature.function
+        assert import_model("m.py:f", project.folder, {}).signature.function is signature.function
 
 
 COMPILED = """
@@ -60,15 +60,13 @@ def test_data_that_is_read_before_the_call_counts(project, monkeypatch, source):
 def test_the_calling_script_is_no_part_of_a_model_that_imports_multiprocessing(project):
     project.write("m.py", "import multiprocessing\ndef f():\n    return 1\n")
     script = """
-import sys
 from pathlib import Path
-from simlib.source.loading import load_model
-code = load_model("m.py:f", Path(), {}).code
-print("__mp_main__" in sys.modules, *code.fingerprints)
+from simlib.source.inspector import load_model
+print(*load_model("m.py:f", Path(), {}).code.fingerprints)
 """
     printed = []
     for ending in ("", "EDITED = True"):
         words = [sys.executable, project.write("script.py", script + ending)]
         printed.append(subprocess.check_output(words, cwd=project.folder, text=True).split())
-    assert printed[0][:2] == printed[1][:2] == ["True", printed[0][1]]
+    assert printed[0][0] == printed[1][0]
     assert printed[0][-1] != printed[1][-1]  # As release 0.1 hashed it.

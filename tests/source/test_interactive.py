@@ -11,7 +11,7 @@ import pytest
 
 from simlib.errors import StudyError
 from simlib.source.interactive.callables import load_function
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 from tests.source.elsewhere import call
 
 MODEL = """
@@ -73,9 +73,10 @@ def key(function):
 def test_the_named_object_is_called_and_shares_its_cache_with_a_study(project, model, name, result):
     model.UNUSED = 2
     code = load_function(getattr(model, name)).code
-    assert call(code)[0] == result
+    assert call(code) == result
     assert (
-        code.fingerprint == load_model(f"live_model.py:{name}", project.folder, {}).code.fingerprint
+        code.fingerprint
+        == import_model(f"live_model.py:{name}", project.folder, {}).code.fingerprint
     )
 
 
@@ -96,7 +97,7 @@ def test_what_the_caller_has_set_is_used(model, change):
     before = key(model.twice)
     exec(change, {"model": model})
     code = load_function(model.twice).code
-    assert call(code)[0] == model.twice() != 2
+    assert call(code) == model.twice() != 2
     assert code.fingerprint != before
 
 
@@ -110,15 +111,15 @@ def test_a_value_that_is_set_back_finds_its_points_again(model):
 def test_a_file_that_was_edited_since_its_import_runs_as_it_is_on_disk(project, model):
     key(model.scaled)
     project.write("live_model.py", MODEL.replace("LOCK = 1,", "LOCK = 30,"))
-    assert call(load_function(model.scaled).code)[0] == 30
+    assert call(load_function(model.scaled).code) == 30
     model.GAIN = 100
-    assert call(load_function(model.scaled).code)[0] == 100
+    assert call(load_function(model.scaled).code) == 100
 
 
 def test_an_edit_before_the_first_sweep_is_pointed_out(project, model):
     project.write("live_model.py", MODEL.replace("LOCK = 1,", "LOCK = 30,"))
     with pytest.warns(UserWarning, match="live_model.GAIN"):
-        assert call(load_function(model.scaled).code)[0] == 30
+        assert call(load_function(model.scaled).code) == 30
 
 
 def test_a_value_that_cannot_be_sent_is_refused_by_name(model):
@@ -132,8 +133,8 @@ def test_a_partial_and_a_closure_made_by_the_caller(model):
         return lambda x=1.0: factor * model.scaled(x)
 
     model.GAIN = 2
-    assert call(load_function(functools.partial(model.scaled, gain=4.0)).code)[0] == 8
-    assert call(load_function(closure(3)).code)[0] == 6
+    assert call(load_function(functools.partial(model.scaled, gain=4.0)).code) == 8
+    assert call(load_function(closure(3)).code) == 6
     assert key(closure(3)) == key(closure(3)) != key(closure(4))
 
 
@@ -199,7 +200,7 @@ def test_edits_in_cells(model, old, new, counts):
     code = load_function(edited).code
     assert (code.fingerprint != before) == counts
     if counts:
-        assert call(code)[0] == edited()
+        assert call(code) == edited()
 
 
 def python(project, *words, **environment):
@@ -219,7 +220,7 @@ SEND = """
 from simlib.source.interactive.callables import load_function
 from tests.source.elsewhere import call
 code = load_function(simulate).code
-print(code.fingerprint, call(code)[0]["y"] == simulate()["y"])
+print(code.fingerprint, call(code)["y"] == simulate()["y"])
 """
 
 
@@ -234,7 +235,7 @@ def test_a_script_without_a_guard_runs_once_and_keeps_its_key(project, model, te
     assert first == second
     assert first.split()[::2] == ["ran", "True"]
     with pytest.raises(StudyError, match="__main__"):
-        load_model("script.py:simulate", project.folder, {})
+        import_model("script.py:simulate", project.folder, {})
 
 
 def test_a_global_set_in_a_scripts_main_block_is_used(project, model, tests_importable):
@@ -260,15 +261,15 @@ def simulate(method: str = "spawn"):
 def test_a_pool_finds_the_functions_of_a_file_and_of_cells(project, model, method):
     project.write("pooled.py", POOL)
     for loaded in (
-        load_model("pooled.py:simulate", project.folder, {}),
+        import_model("pooled.py:simulate", project.folder, {}),
         load_function(in_cells(POOL)),
     ):
-        assert call(loaded.code, {"method": method})[0] == 6
+        assert call(loaded.code, method=method) == 6
 
 
 def test_a_numba_function_in_a_cell(model):
     text = "import numba\nK = 3\n@numba.njit\ndef f(n): return K * n\ndef simulate(): return f(2)"
-    assert call(load_function(in_cells(text)).code)[0] == 6
+    assert call(load_function(in_cells(text)).code) == 6
     assert key(in_cells(text)) == key(in_cells(text)) != key(in_cells(text.replace("3", "4")))
 
 
@@ -286,7 +287,7 @@ def simulate():
     return rand(), gauss(0, 1), NOISE.rvs(), os.environ.pop("SIMLIB_TEST")
 """
     before, function = key(in_cells(text)), in_cells(text)
-    assert call(load_function(function).code)[0] == function()
+    assert call(load_function(function).code) == function()
     assert key(function) == before
 
 
@@ -296,7 +297,7 @@ def test_a_files_own_generator_is_not_replaced_by_the_callers(project, model, se
     project.write("late.py", text)
     late = importlib.import_module("late")
     late.f()
-    assert key(late.f) == load_model("late.py:f", project.folder, {}).code.fingerprint
+    assert key(late.f) == import_model("late.py:f", project.folder, {}).code.fingerprint
     late.RNG = late.np.random.default_rng(8)
     with pytest.warns(UserWarning, match="same random numbers from 'late.RNG'"):
-        assert call(load_function(late.f).code)[0] == late.f()
+        assert call(load_function(late.f).code) == late.f()

@@ -9,7 +9,7 @@ import pytest
 from simlib.models.catalog import built_in_models
 from simlib.source.ast_hash import stable_unparse
 from simlib.source.code import activated
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 
 FILES = {
     "model.py": """
@@ -65,9 +65,9 @@ FILES = {
 def test_edits(project, name, old, new, changes):
     for path, text in FILES.items():
         project.write(path, text)
-    before = load_model("model.py:simulate", project.folder, {}).code.fingerprint
+    before = import_model("model.py:simulate", project.folder, {}).code.fingerprint
     project.write(name, FILES[name].replace(old, new))
-    after = load_model("model.py:simulate", project.folder, {}).code.fingerprint
+    after = import_model("model.py:simulate", project.folder, {}).code.fingerprint
     assert (after != before) == changes
 
 
@@ -76,19 +76,19 @@ def test_a_function_reached_by_reflection_counts(project):
     hashes = set()
     for text in (source, source.replace("return 1", "return 2")):
         project.write("model.py", text)
-        hashes.add(load_model("model.py:simulate", project.folder, {}).code.fingerprint)
+        hashes.add(import_model("model.py:simulate", project.folder, {}).code.fingerprint)
     assert len(hashes) == 2
 
 
 def test_the_hash_does_not_depend_on_the_folder(project):
-    before = load_model("model.py:simulate", project.folder, {}).code.fingerprint
+    before = import_model("model.py:simulate", project.folder, {}).code.fingerprint
     moved = project.folder.rename(project.folder.with_name("elsewhere"))
-    assert load_model("model.py:simulate", moved, {}).code.fingerprint == before
+    assert import_model("model.py:simulate", moved, {}).code.fingerprint == before
 
 
 @pytest.mark.parametrize("name", built_in_models())
 def test_built_in_models_depend_on_their_own_simulation_code_only(project, name):
-    code = load_model(name, project.folder, built_in_models()).code
+    code = import_model(name, project.folder, built_in_models()).code
     folder = ".".join(code.module.split(".")[:3])
     for module in code.sources.modules:
         assert module.startswith((folder, "simlib.analysis.intervals"))
@@ -99,7 +99,7 @@ def test_a_formula_of_many_terms(project):
     hashes = set()
     for text in ("", "# A comment.\n"):
         project.write("model.py", f"{text}def simulate(a=1.0): return {' + '.join(['a'] * 900)}")
-        hashes.add(load_model("model.py:simulate", project.folder, {}).code.fingerprint)
+        hashes.add(import_model("model.py:simulate", project.folder, {}).code.fingerprint)
     assert len(hashes) == 1
 
 
@@ -107,7 +107,7 @@ def test_a_model_that_changes_folder_on_import_does_so_only_for_itself(project, 
     monkeypatch.chdir(project.folder)
     project.write("work/x.txt", "")
     project.write("model.py", "import os\nos.chdir('work')\ndef simulate(): return os.listdir()")
-    code = load_model("model.py:simulate", project.folder, {}).code
+    code = import_model("model.py:simulate", project.folder, {}).code
     assert Path.cwd() == project.folder
     with activated(code):
         assert code.load()() == ["x.txt"]
@@ -116,7 +116,7 @@ def test_a_model_that_changes_folder_on_import_does_so_only_for_itself(project, 
 def test_a_helper_that_imports_the_models_file_gets_the_same_module(project):
     project.write("helper.py", "def add():\n    import model\n    model.SEEN.append(1)")
     project.write("model.py", "import helper\nSEEN = []\ndef f(): return helper.add() or SEEN")
-    code = load_model("model.py:f", project.folder, {}).code
+    code = import_model("model.py:f", project.folder, {}).code
     with activated(code):
         assert code.load()() == [1]
 

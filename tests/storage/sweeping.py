@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from simlib.parameters.signature import Signature
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 from simlib.storage import block
 from simlib.storage.cache import Located
 from simlib.storage.store import build_dataset, write_store
@@ -21,7 +21,7 @@ from tests.project import ROOT
 
 @functools.cache
 def _any_model():
-    return load_model("model.py:simulate", ROOT / "tests" / "data" / "format-1", {})
+    return import_model("model.py:simulate", ROOT / "tests" / "data" / "format-1", {})
 
 
 def sweep_of(function, text="{}", /, folder=Path(), **entries):

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 from simlib.outputs.labelling import labelled
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 from simlib.storage import block
 from simlib.storage.cache import PointCache, Reader
 from simlib.storage.index import Index
@@ -38,7 +39,7 @@ def open_cache(project, monkeypatch):
     monkeypatch.chdir(project.folder)
     monkeypatch.setattr(block, "_PAUSES_S", (0, 0, 0))
     return lambda **options: PointCache(
-        Path("results"), load_model("model.py:simulate", Path(), {}).code, **options
+        Path("results"), import_model("model.py:simulate", Path(), {}).code, **options
     )
 
 
@@ -72,7 +73,7 @@ def test_points_of_format_1_are_tied_to_the_files_that_the_source_reads(project,
     project.write("a.txt", "1")
     project.write("log.txt", "1")
     path = add(open_cache(), [1])
-    path.rename(path.with_name(path.name.removeprefix("v2-")))
+    path.rename(path.with_name(path.name.removeprefix("v3-")))
     assert values(open_cache(), 1) == [1]
     project.write("log.txt", "2")
     assert values(open_cache(), 1) == [1]
@@ -139,15 +140,17 @@ def test_points_of_format_1_whose_units_may_have_been_lost_are_not_used(project,
     project.write("model.py", "def simulate():\n    import pint")
     path = add(open_cache(), [1])
     assert values(open_cache(), 1) == [1]
-    path.rename(path.with_name(path.name.removeprefix("v2-")))
+    path.rename(path.with_name(path.name.removeprefix("v3-")))
     assert values(open_cache(), 1) == [None]
 
 
-def test_a_block_of_format_2(project, open_cache):
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_block_of_each_format(project, open_cache, number):
     """The files in tests/data are never made anew."""
-    (sample,) = (ROOT / "tests" / "data" / "block-format-2").glob("*.npz")
+    (sample,) = (ROOT / "tests" / "data" / f"block-format-{number}").glob("*.npz")
     cache = open_cache()
-    assert cache.add(sample.read_bytes()).name == sample.name
+    cache.folder.mkdir(parents=True)
+    shutil.copy(sample, cache.folder)
     assert values(cache, 1, 2) == [None, None]
     project.write("cell.json", "1")
     cache.recheck()
@@ -158,4 +161,4 @@ def test_points_that_ran_without_isolation_serve_only_such_sweeps(open_cache):
     add(open_cache(), [1], {"isolation off": "yes"})
     add(open_cache(), [2])
     assert values(open_cache(), 1, 2) == [None, 2]
-    assert values(open_cache(unisolated=True), 1, 2) == [1, 2]
+    assert values(open_cache(isolate=False), 1, 2) == [1, 2]

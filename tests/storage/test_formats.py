@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from simlib.source.code import activated
+from simlib.source.inspector import in_this_process
 from simlib.storage.cache import PointCache, Reader
 from simlib.storage.store import build_dataset, open_store
 from simlib.study.points import Points
@@ -34,7 +35,9 @@ def released(tmp_path_factory):
     folder, results = FOLDER.with_name("format-1-arguments"), tmp_path_factory.mktemp("released")
     shutil.unpack_archive(folder / "results.zip", results)
     found = {}
-    for name, sweep in load_study(folder / "study.yaml", {}).sweeps.items():
+    with in_this_process():
+        sweeps = load_study(folder / "study.yaml", {}).sweeps
+    for name, sweep in sweeps.items():
         cache = PointCache(results, sweep.model.code)
         assert cache.folder.is_dir(), f"the source hash of {name} has changed"
         found[name] = sweep, cache.locate(Points.of_sweep(sweep).keys())

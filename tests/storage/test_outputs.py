@@ -16,8 +16,9 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 from simlib import Output, model
+from simlib.compat.old_blocks import may_have_lost_labels
 from simlib.outputs.arrays import Unstorable
-from simlib.outputs.labelling import doubtful, labelled
+from simlib.outputs.labelling import labelled
 from simlib.storage import store
 from tests.project import ROOT, contents
 from tests.storage.sweeping import returning, swept
@@ -228,7 +229,7 @@ def test_results_in_memory_need_neither_zarr_nor_dask_arrays(project):
 
 def test_which_outputs_of_the_first_release_are_in_doubt():
     number, array = labelled({"y": 1.0}, {}), labelled({"y": [1.0]}, {})
-    assert doubtful(number, {"pint"})
-    assert doubtful(array, {"pandas"})
-    assert not doubtful(number, {"pandas"})
-    assert not doubtful(array, {"numpy"})
+    assert may_have_lost_labels(number, {"pint"})
+    assert may_have_lost_labels(array, {"pandas"})
+    assert not may_have_lost_labels(number, {"pandas"})
+    assert not may_have_lost_labels(array, {"numpy"})

@@ -8,6 +8,7 @@ import xarray as xr
 from simlib.adaptive.resolve import resolve
 from simlib.adaptive.trials import fill_sweep
 from simlib.models.catalog import built_in_models
+from simlib.source.loading import import_model
 from simlib.storage.block import encode
 from simlib.storage.cache import PointCache
 from simlib.storage.store import write_store
@@ -20,7 +21,7 @@ class Direct:
 
     def __init__(self, folder, source):
         self.folder, self.calls, self.caches = folder, [], {}
-        self.stop_after = None
+        self.stop_after, self._signatures = None, {}
         self.write("model.py", source)
 
     def write(self, name, text):
@@ -43,8 +44,15 @@ class Direct:
         write_store(store, sweep, *fill_sweep(sweep, self.fill), 1.0)
         return xr.open_zarr(store, chunks=None).load()
 
+    def _signature(self, model):
+        key = model, (self.folder / "model.py").read_text(encoding="utf-8")
+        if key not in self._signatures:
+            self._signatures[key] = import_model(model, self.folder, built_in_models()).signature
+        return self._signatures[key]
+
     def fill(self, sweep, points):
         code = sweep.model.code
+        signature = self._signature(sweep.model.name)
         cache = self.caches.setdefault(code.fingerprint, PointCache(self.folder, code))
         keys, errors, by_labels = points.keys(), {}, {}
         for position in np.flatnonzero(cache.locate(keys).block < 0).tolist():
@@ -52,7 +60,7 @@ class Direct:
                 raise KeyboardInterrupt
             self.calls.append(row := points.row(position))
             try:
-                outputs = call_model(sweep.model.signature, row, {})
+                outputs = call_model(signature, row, {})
             except Exception as error:
                 errors[position] = str(error)
             else:

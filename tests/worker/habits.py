@@ -27,6 +27,10 @@ class Cell:
     made = 0
 
 
+def changes_nothing(k: int = 0):
+    return {"y": k}
+
+
 def changes_a_dict(k: int = 0):
     TOTALS["charge"] += k
     return {"y": TOTALS["charge"]}

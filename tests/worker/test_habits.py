@@ -1,5 +1,7 @@
 """Whatever a model does to its process or its folder, no other point notices."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -35,14 +37,30 @@ def test_a_small_sweep_gives_what_direct_calls_give(sweep, model):
 
 
 @pytest.mark.parametrize("model", KEEP_STATE)
-def test_so_does_one_whose_processes_would_be_used_again(sweep, model):
+def test_so_does_one_whose_processes_would_be_used_again(sweep, decisions, model):
     points = SMALL_SWEEP + 20
     assert sweep(model, points).y.values.tolist() == [*range(points)]
+    # Either a process did run several points, or it was kept from that by what a point left.
+    assert re.search("reused a process|fresh process: a point changed", decisions())
 
 
-def test_a_trace_that_lasts_for_one_point_is_found_by_repeating_some(sweep):
+def test_a_trace_that_lasts_for_one_point_is_found_by_repeating_some(sweep, decisions):
     found = sweep("sets_a_librarys_option_for_one_point", 600)
     assert found.y.values.tolist() == [*range(600)]
+    assert "in a fresh process; y differed" in decisions()
+
+
+def test_isolate_true_does_not_take_points_from_reused_processes(sweep, decisions):
+    def computed(**keys):
+        before = len(decisions())
+        sweep("changes_nothing", SMALL_SWEEP + 20, **keys)
+        return int(re.search(r": (\d+) of \d+ points are to be", decisions()[before:])[1])
+
+    assert computed() == SMALL_SWEEP + 20
+    assert "reused a process" in decisions()
+    assert 0 < computed(isolate=True) < SMALL_SWEEP + 20
+    assert "the key 'isolate'" in decisions()
+    assert computed(isolate=True) == computed() == 0
 
 
 def test_the_discarding_of_results_is_told(sweep, capfd):

@@ -6,7 +6,7 @@ import pytest
 from simlib.cli import main
 from simlib.errors import RunError
 from simlib.scheduling import progress
-from simlib.worker.fork_server import LIMIT_BYTES
+from simlib.worker.output_capture import LIMIT_BYTES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*points failed")
 

@@ -10,7 +10,7 @@ from simlib.backends.local import LocalBackend
 from simlib.errors import RunError
 from simlib.models.catalog import built_in_models
 from simlib.scheduling.runner import Runner
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 from simlib.study.settings import Settings
 from simlib.worker.remote_checks import check_code, check_environment, environment
 from tests.project import wait_for
@@ -38,7 +38,7 @@ def test_another_library_version_is_refused():
 
 
 def test_other_built_in_code_is_refused(tmp_path):
-    code = load_model("saccade", tmp_path, built_in_models()).code
+    code = import_model("saccade", tmp_path, built_in_models()).code
     modules = dict(code.sources.modules)
     modules[code.module] = dataclasses.replace(modules[code.module], content=b"edited")
     code = dataclasses.replace(code, sources=dataclasses.replace(code.sources, modules=modules))

@@ -12,7 +12,7 @@ from distributed import LocalCluster, Security
 import simlib
 from simlib.cli import main
 from simlib.models.catalog import built_in_models
-from simlib.source.loading import load_model
+from simlib.source.loading import import_model
 from tests.project import MODEL, ROOT
 
 
@@ -46,7 +46,7 @@ def test_shipped_studies_are_valid(tmp_path, example):
 def test_every_built_in_parameter_has_a_meaning_and_a_source(tmp_path, capsys, name):
     assert main(["models", name]) == 0
     printed = capsys.readouterr().out
-    for parameter in load_model(name, tmp_path, built_in_models()).signature.parameters.values():
+    for parameter in import_model(name, tmp_path, built_in_models()).signature.parameters.values():
         assert parameter.info.description
         assert parameter.info.source
         assert re.search(rf"^{parameter.name} .*{re.escape(parameter.info.source)}", printed, re.M)

@@ -17,7 +17,7 @@ from types import FrameType, FunctionType
 from typing import Any
 
 from simlib.errors import StudyError, brief
-from simlib.source import loading
+from simlib.source import inspector, loading
 from simlib.source.ast_hash import is_guarded
 from simlib.source.code import Code, activated
 from simlib.source.interactive.assigned import assigned, callers_modules, hashes_in, reached
@@ -64,7 +64,7 @@ def _layers(value: Any, depth: int) -> Iterator[FunctionType]:
 def _from_file(function: Callable[..., Any], namespace: Namespace, name: str) -> Model | None:
     module, file = namespace.get("__name__", ""), namespace.get("__file__")
     if is_simlib(module):
-        return loading.load_model(f"{module}:{name}", Path(), {})
+        return inspector.load_model(f"{module}:{name}", Path(), {})
     if not (isinstance(file, str) and file.endswith(".py") and os.path.isfile(file)):
         return None
     path = Path(file).resolve()
@@ -73,14 +73,13 @@ def _from_file(function: Callable[..., Any], namespace: Namespace, name: str) ->
         return None
     try:
         if is_installed(file) and module != "__main__":
-            model = loading.load_model(f"{module}:{name}", Path(), {})
+            model = inspector.load_model(f"{module}:{name}", Path(), {})
         else:
-            model = loading.load_file(f"{path.name}:{name}", path, name)
+            model = inspector.load_located(loading.locate_file(f"{path.name}:{name}", path, name))
     except loading.NoSuchFunction:
         return None
     code = model.code
-    with activated(code):
-        known = vars(import_module(code.module))
+    known = inspector.call_with(model, _names_in_file)
     hasher = ObjectHasher(namespace, code.module, known)
     values = _set_by_caller(code, hasher, namespace, [Binding(code.module, "", name)])
     if not values:
@@ -116,16 +115,26 @@ def _set_by_caller(
     values = reached(hasher, modules, start)
     if not values:
         return {}
+    file = code.sources.modules[code.module].path
+    in_file = inspector.call_beside(file, _hashes_after_import, code, list(values))
+    now = {binding: hasher(value) for binding, value in values.items()}
+    return {binding: values[binding] for binding in assigned(modules, now, in_file)}
+
+
+def _names_in_file(model: Model) -> dict[str, None]:
+    with activated(model.code):
+        return dict.fromkeys(vars(import_module(model.code.module)))
+
+
+def _hashes_after_import(code: Code, bindings: list[Binding]) -> dict[Binding, str]:
     with activated(code):
         try:
-            names = (code.module, *sorted({binding.module for binding in values}))
+            names = (code.module, *sorted({binding.module for binding in bindings}))
             fresh = {name: import_module(name) for name in names}
         except (Exception, SystemExit) as error:
             cause = loading.describe_exception(error)
             raise StudyError(f"cannot import the model: {cause}") from None
-        in_file = hashes_in(fresh, list(values), code)
-    now = {binding: hasher(value) for binding, value in values.items()}
-    return {binding: values[binding] for binding in assigned(modules, now, in_file)}
+        return hashes_in(fresh, bindings, code)
 
 
 def _hashes(values: Mapping[Binding, Any], hasher: ObjectHasher) -> dict[str, str]:

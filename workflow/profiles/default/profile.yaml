@@ -4,6 +4,8 @@
 # Jobs are threads of one process, which share their imports and their Dask workers.
 force-use-threads: true
 scheduler: greedy
+# A sweep that cannot be finished does not stop the others.
+keep-going: true
 # Stamps named by content hashes decide what is out of date.
 rerun-triggers: [mtime, params]
 # Every output appears in one step and its stamp comes last, so none is ever incomplete.

@@ -7,8 +7,9 @@ from typing import Any
 
 from simlib.errors import StudyError
 from simlib.parameters.canonical import token
-from simlib.parameters.signature import Signature
+from simlib.parameters.signature import SEEDED_ON_IMPORT, Signature
 from simlib.source.code import activated
+from simlib.source.inspector import call_with
 from simlib.source.interactive.callables import load_function
 from simlib.source.loading import Model, describe_exception
 from simlib.study.points import Points, Positions
@@ -35,9 +36,13 @@ class InputRuns:
 
 def find_input_runs(model: Model, points: Points, positions: Positions) -> InputRuns:
     """Ask a model's `inputs` function about each of the points at `positions`."""
+    if not model.signature.has_inputs:
+        return InputRuns()
+    return call_with(model, _ask_model, points, positions)
+
+
+def _ask_model(model: Model, points: Points, positions: Positions) -> InputRuns:
     needs = InputRuns()
-    if model.signature.declaration.inputs is None:
-        return needs
     load: Callable[[Callable[..., Any]], Model] = functools.cache(load_function)
     signature_of = functools.cache(Signature)
     numbers: dict[tuple[str, str], int] = {}
@@ -49,7 +54,10 @@ def find_input_runs(model: Model, points: Points, positions: Positions) -> Input
             for name, run in runs.items():
                 other = load(run.function)
                 # `other` may be another import of the file, whose classes the run's values lack.
-                row, fingerprint = signature_of(run.function).point_of(run), other.code.fingerprint
+                signature = signature_of(run.function)
+                row, fingerprint = signature.point_of(run), other.code.fingerprint
+                if other.code.seeded_on_import:
+                    row[SEEDED_ON_IMPORT] = not signature.is_given_a_seed(run)
                 needs.models[fingerprint] = other
                 rows = needs.rows.setdefault(fingerprint, [])
                 number = numbers.setdefault((fingerprint, token(row)), len(rows))

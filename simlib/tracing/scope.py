@@ -1,0 +1,82 @@
+"""Which paths can matter to a point, as opposed to those of the system, libraries and simlib."""
+
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterable
+
+from simlib.source.packages import UNCOUNTED, package_of
+from simlib.utils.ownership import LIBRARY_FOLDERS, SIMLIB_FOLDER, is_installed
+from simlib.utils.scratch import scratch_dir
+
+_SYSTEM = (
+    *("/proc", "/sys", "/dev", "/etc", "/usr", "/bin", "/sbin", "/lib", "/lib64", "/run"),
+    *("/var/cache", "/var/run", "/System", "/Library", "/private/etc", sys.prefix, sys.base_prefix),
+)
+_MEMORY_DISK = "/dev/shm/"
+_NEVER = re.compile(r"/\.simlib/|/__pycache__(/|$)|/cache/\w*-[0-9a-f]{32}/")
+
+
+class Scope:
+    """Sorts real paths. `project` has the working folder and the model's folder."""
+
+    def __init__(self, project: Iterable[str]) -> None:
+        self._folders = tuple(project)
+        self._hidden_in_home = os.path.join(os.path.expanduser("~"), ".")
+        self._scratch = _inside([str(scratch_dir()), str(scratch_dir().resolve())])
+        self._libraries = (*LIBRARY_FOLDERS, *filter(is_installed, _inside(sys.path)))
+        self._system = _inside([*_SYSTEM, *map(os.path.realpath, _SYSTEM)])
+        too_wide = _inside([os.sep, os.path.expanduser("~")]) + self._system
+        self._project = tuple(folder for folder in _inside(project) if folder not in too_wide)
+        self._system_in_project = tuple(f for f in self._system if f.startswith(self._project))
+        matter = (*self._project, *self._scratch, _MEMORY_DISK)
+        self._routine = (
+            *self._libraries,
+            SIMLIB_FOLDER,
+            *(f for f in self._system if not any(other.startswith(f) for other in matter)),
+        )
+        self._library_files: set[str] = set()
+
+    def is_routine(self, path: str, elsewhere: bool) -> bool:
+        """Say quickly whether a read is surely the system's or a library's.
+
+        A library's file that is read `elsewhere` than in the model's main thread is remembered.
+        """
+        if not path.startswith(self._routine) or "/../" in path:
+            return False
+        if elsewhere and path.endswith((".py", ".so")) and "-packages/" in path:
+            self._library_files.add(path)
+        return True
+
+    def take_packages(self) -> set[str]:
+        """Return the packages, of those that count, which programs have imported."""
+        paths, self._library_files = self._library_files, set()
+        found = {package_of(path) for path in paths if os.path.isfile(path)}
+        return {name for name in found if name and name.partition(".")[0] not in UNCOUNTED}
+
+    def ignores(self, path: str, by_user: bool) -> bool:
+        """Say whether a file is no input or output. `by_user` is as in `Access`."""
+        if path.startswith((*self._scratch, *self._libraries, SIMLIB_FOLDER)) or _NEVER.search(
+            path
+        ):
+            return True
+        if path.startswith(self._project):
+            is_system = path.startswith(self._system_in_project)
+        else:
+            is_system = path.startswith(self._system) and not path.startswith(_MEMORY_DISK)
+        if is_installed(path):
+            # Another environment's package. Compiled files differ between platforms.
+            return is_system or not path.endswith(".py")
+        is_setting = path.startswith(self._hidden_in_home) and not path.startswith(self._project)
+        return is_system or (is_setting and not by_user)
+
+    def is_searched(self, folder: str) -> bool:
+        """Say whether a program may list a folder for its own needs, as Python does to import."""
+        is_above = any(_inside(self._folders)[0].startswith(each) for each in _inside([folder]))
+        return is_above or folder in (*self._folders, *sys.path, tempfile.gettempdir())
+
+
+def _inside(folders: Iterable[str]) -> tuple[str, ...]:
+    """Return the prefixes of the paths inside some folders."""
+    return tuple(dict.fromkeys(os.path.join(folder, "") for folder in folders))
