@@ -15,8 +15,7 @@ PUBLIC = {"bundle", "collect", "errors", "memory", "model", "paper", "version"}
 ROWS = [
     PUBLIC | {"utils"},
     {"analysis"},
-    {"parameters", "outputs", "compat"},
-    {"source", "tracing", "jit"},
+    {"parameters", "outputs", "source", "tracing", "jit", "compat"},
     {"study"},
     {"storage"},
     {"worker"},

@@ -117,7 +117,7 @@ def _best_point(search: Sweep, fill: Fill, results_dir: Path) -> dict[str, Any]:
 
 
 def _save_best(search: Search, path: Path, finished: Sweep, results_dir: Path) -> None:
-    """Write the best point. A file that simlib did not write, or that was edited, is moved aside."""
+    """Write the best point. A file that is not as simlib wrote it is moved aside."""
     from simlib.adaptive.search import values_at
 
     best = finished.attrs["search"]["best"]

@@ -22,7 +22,7 @@ from simlib.utils.ownership import is_simlib
 
 # For each thing that those releases got wrong, the names whose use may lead to it.
 _RISKS = {
-    "what programs read and write": r"subprocess|system|popen|Popen|spawn[lv]p?e?|plumbum|papermill",
+    "what programs read and write": r"subprocess|system|[pP]open|spawn[lv]p?e?|plumbum|papermill",
     "what compiled libraries read": r"h5py|netCDF4|tables|sqlite3|pyarrow|open_dataset|read_hdf",
     "environment variables": r"environ|getenv|expandvars",
     "the seeds of PyTorch": r"torch",
@@ -53,7 +53,7 @@ class OldBlocks:
         return assumed
 
     def doubt(self, format_number: int, outputs: Iterable[OutputSpec]) -> str:
-        """Return what has changed in simlib that may matter to a block with these outputs, or ""."""
+        """Return what change in simlib may matter to a block with these outputs, or ""."""
         if format_number == 1 and may_have_lost_labels(outputs, self._code.sources.may_return):
             return "the way in which simlib stores units and labels"
         return self._risk and f"the way in which simlib follows {self._risk}"
@@ -106,7 +106,7 @@ class OldBlocks:
 
 
 def _file_uses(call: ast.Call) -> Iterator[tuple[str, str]]:
-    """Yield the expression of a file that a call plainly opens, with "read", "write" or "update"."""
+    """Yield the expression of a file that a call opens, with "read", "write" or "update"."""
     owner, _, name = ast.unparse(call.func).rpartition(".")
     texts = [getattr(part, "value", "") for part in (*call.args, *(k.value for k in call.keywords))]
     mode = next((text for text in texts if re.fullmatch(r"[rwax][bt+]*", str(text))), "r")

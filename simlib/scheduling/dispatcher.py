@@ -284,7 +284,7 @@ class Dispatcher:
         request.queue(pending.positions[pending.unfinished], first=True)
 
     def _say(self, request: Request, note: str) -> None:
-        """Pass on a worker's note: once for each sweep, or for the run if it is about this system."""
+        """Pass on a worker's note: once for each sweep, or just once if it is about the system."""
         subject = "" if note.startswith(NOTICE[:20]) else request.title
         if (subject, note[:20]) not in self._said:
             self._said.add((subject, note[:20]))

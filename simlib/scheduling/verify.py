@@ -43,7 +43,7 @@ class Difference:
 
 @dataclass
 class Verification:
-    """What `verify` found. `random` names the outputs that differ between two fresh processes as well."""
+    """What `verify` found. `random` names outputs that differ between fresh processes too."""
 
     cached: int = 0
     checked: int = 0

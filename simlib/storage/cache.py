@@ -44,7 +44,7 @@ def add_block(folder: Path, content: bytes) -> Path:
 
 @dataclass(frozen=True)
 class Located:
-    """Where each of some points lies in the cache: its block's number in `blocks` (or -1) and row."""
+    """Where each point lies in the cache: its block's number in `blocks` (or -1) and row."""
 
     blocks: list[Block]
     block: Positions

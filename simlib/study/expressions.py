@@ -35,7 +35,8 @@ def _in_decimals(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], An
         if first is None or second is None:
             return rough
         if function is not _power:
-            return float(function(first, second))
+            exact = float(function(first, second))
+            return rough if exact == rough else exact  # A fraction has no negative zero.
         is_small_whole = second.denominator == 1 and abs(second) <= _DIGITS
         return float(first ** int(second)) if is_small_whole else rough
 

@@ -55,3 +55,10 @@ class CannotTrace(Exception):
 
 class RetryChunk(Exception):
     """The running points must start again, for the reason given, which has now been removed."""
+
+
+def without_dots(path: str) -> str:
+    """Return an absolute path with no "." or "..". After a link, ".." leads above its target."""
+    above, parent, rest = path.rpartition("/../")
+    path = os.path.join(os.path.realpath(above + parent), rest) if parent else path
+    return os.path.normpath(os.sep + path.lstrip(os.sep))

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from simlib.source.code import Code
 from simlib.source.snapshot import collect
-from simlib.tracing.access import Access, Op, RetryChunk
+from simlib.tracing.access import Access, Op, RetryChunk, without_dots
 from simlib.tracing.files import File, FileTracker, Use
 from simlib.tracing.sandbox import COPY, FOLDER, Item, is_database
 from simlib.utils.hashing import clock_lag_s, may_be_newer, stat_key, status_of
@@ -87,7 +87,7 @@ class Assumptions:
         texts = [text for text in files.arguments.texts if "*" not in text and len(text) < 4096]
         given = with_loaded_files(files_named(texts, folders), folders[0])
         for path in {*self._named, *given, *mapped_libraries(pid)}:
-            if stat_key(path) and not files.is_log(files.real_path(path)):
+            if stat_key(path) and not files.is_log(files.real_path(os.path.realpath(path))):
                 files.handle(Access(Op.READ, path))
         for use in self._project_files(programs=programs):
             files.uses.setdefault(use.file.name, use)
@@ -178,7 +178,7 @@ def paths_named(names: Iterable[str], folders: Sequence[str]) -> Iterator[tuple[
     for name in map(os.path.expanduser, filter(str.isprintable, names)):
         # In f"{HERE}/cell.hoc" and HERE + "/cell.hoc", what comes first is one of the folders.
         for spelling in {name, name.removeprefix("*").lstrip("/")}:
-            for path in {os.path.normpath(os.path.join(folder, spelling)) for folder in folders}:
+            for path in {without_dots(os.path.join(folder, spelling)) for folder in folders}:
                 yield spelling, path
 
 

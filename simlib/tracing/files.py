@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simlib.source.code import Code
-from simlib.tracing.access import Access, Op, RetryChunk
+from simlib.tracing.access import Access, Op, RetryChunk, without_dots
 from simlib.tracing.dependencies import (
     module_state,
     state_of,
@@ -140,9 +140,7 @@ class FileTracker:
 
     def locate(self, access: Access) -> File | None:
         """Return the file that an access leads to, or None if it does not matter."""
-        above, parent, rest = access.path.rpartition("/../")
-        path = os.path.join(os.path.realpath(above + parent), rest) if parent else access.path
-        path = os.path.normpath(os.sep + path.lstrip(os.sep))
+        path = without_dots(access.path)
         name = self.real_path(path)
         if self.scope.ignores(name, access.by_user):
             return None

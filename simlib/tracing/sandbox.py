@@ -298,7 +298,7 @@ class Sandbox:
         return os.path.isdir(inside) and os.path.realpath(inside) == inside
 
     def _may_differ(self, path: str) -> bool:
-        """Within the second in which a file was last changed, a coarse clock shows no new change."""
+        """Within the second of a file's last change, a coarse clock shows no new change."""
         is_recent = self.items[path].modified_ns >= self._recent_ns
         return is_recent or stat_key(self.root + path) != self._keys[path]
 

@@ -84,7 +84,7 @@ class ModelProcess:
         self._serve()
 
     def _start_tracing(self, to_supervisor: socket.socket, use_kernel: bool) -> None:
-        """The first message on the channel brings the kernel's listener, or says why it does not."""
+        """The first message on the channel brings the kernel's listener, or says why not."""
         report = functools.partial(channel.report, to_supervisor)
         hook = Hook(report, self._code.sources.libraries, kernel=use_kernel)
         if use_kernel:

@@ -15,7 +15,7 @@ CELLS = (
     """def simulate(a: float = 1.0, b: float = 0.0):
     with open("calls.txt", "a") as log:
         print(a, b, 0, os.getpid(), file=log)
-    time.sleep(float(os.path.exists("slow")) * 600 * (a == 3) + b)
+    time.sleep(600 * (a == 3 and os.path.exists("slow")) + b)
     return {"y": scaled(a)}""",
 )
 SWEEP = "print(simlib.run_sweep(simulate, grid={'a': [1, 2]}, cores=1).y.values.tolist())"

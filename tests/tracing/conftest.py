@@ -7,7 +7,8 @@ import simlib
 from simlib.tracing import kernel
 
 HEAD = """
-import contextlib, glob, importlib, json, os, runpy, shutil, sqlite3, subprocess, sys, tempfile, time
+import contextlib, glob, importlib, json, os, runpy, shutil, sqlite3, subprocess, sys, tempfile
+import time
 from pathlib import Path
 import numpy as np
 HERE = Path(__file__).parent

@@ -207,9 +207,9 @@ def test_a_new_file_appears_while_its_point_runs(lab):
 @pytest.mark.parametrize(
     "body",
     [
-        "os.rename('data/big.dat', 'big.bak'); Path('data/big.dat').write_text('new')",
-        "sh('cp -r data run'); Path('run/big.dat').write_text('new'); sh('cp data/big.dat big.bak')",
-        "shutil.copy('data/big.dat', 'big.bak'); shutil.rmtree('data'); os.symlink(OUTSIDE, 'data')",
+        "os.rename('data/big.dat', 'b.bak'); Path('data/big.dat').write_text('new')",
+        "sh('cp -r data r'); Path('r/big.dat').write_text('new'); sh('cp data/big.dat b.bak')",
+        "shutil.copy('data/big.dat', 'b.bak'); shutil.rmtree('data'); os.symlink(OUTSIDE, 'data')",
     ],
 )
 def test_moving_large_files_about_loses_none(lab, body):
@@ -218,8 +218,8 @@ def test_moving_large_files_about_loses_none(lab, body):
     lab.write(lab.outside / "inner" / "b.txt", "b")
     lab.model(f"{body}\nreturn k")
     lab.sweep()
-    assert not Path("big.bak").is_symlink()
-    assert Path("big.bak").read_text() == content
+    assert not Path("b.bak").is_symlink()
+    assert Path("b.bak").read_text() == content
     assert Path("data/big.dat").read_text() == ("new" if "rename" in body else content)
     assert Path("data/inner/a.txt").exists()
     assert os.listdir(lab.outside / "inner") == ["b.txt"]

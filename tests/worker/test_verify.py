@@ -14,7 +14,8 @@ import datetime, os, random, time
 from simlib import Result, Run, model
 
 def cell(k: int = 0):
-    return {"y": k + (k == 2) * int(dict(os.environ)["DRIFT"]), "noise": random.SystemRandom().random()}
+    drift = (k == 2) * int(dict(os.environ)["DRIFT"])
+    return {"y": k + drift, "noise": random.SystemRandom().random()}
 
 def stamped(k: int = 0):
     return {"y": k, "second": int(time.time()), "day": str(datetime.date.today())}
