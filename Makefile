@@ -1,8 +1,9 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+PYTEST = $(BIN)/python -m pytest -n auto --dist worksteal $(PYTEST_ARGS)
 
-.PHONY: study quick test bench setup
+.PHONY: study quick test test-all bench setup
 study: setup
 	$(BIN)/simlib run config/config.yaml --cores $(CORES)
 
@@ -10,7 +11,10 @@ quick: setup
 	$(BIN)/simlib run config/quick.yaml --cores $(CORES)
 
 test: setup
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(PYTEST) -m "not slow"
+
+test-all: setup
+	$(PYTEST) -m slow
 
 bench: setup .venv-peers/installed
 	$(BIN)/python -m benchmarks $(BENCHMARKS)

@@ -88,7 +88,9 @@ def run_sweep(
     Raises
     ------
     StudyError
-        For bad input, before any work. Failed points give a warning and `status` 2.
+        For bad input: before any work, or once the results prove too large for a store.
+    RunError
+        If the run cannot go on. Failed points only give a warning and `status` 2.
     """
     given: dict[str, Any]
     given = {"grid": grid, "points": points, "sample": sample, "fixed": fixed, "seeds": seeds}

@@ -21,6 +21,7 @@ def total(n):
 PROGRAM = "import m; print(flush=True); input(); print(m.total(4), len(m.total.stats.cache_misses))"
 
 
+@pytest.mark.slow
 def test_processes_that_need_a_kernel_together_compile_it_once(tmp_path):
     (tmp_path / "m.py").write_text(MODULE)
     processes = [
@@ -47,6 +48,7 @@ def run(folder, program):
     return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_follows_the_globals_that_were_compiled_into_it(tmp_path):
     (tmp_path / "m.py").write_text(MODULE.replace("x * x", "GAIN * x") + "GAIN = 1\n")
     program = "import m; m.GAIN = {}; print(m.total(4), len(m.total.stats.cache_misses))"
@@ -70,6 +72,7 @@ def test_numba_still_compiles_through_the_method_that_we_replace():
     assert (dispatcher(1), len(calls)) == (2, 1), CHANGED
 
 
+@pytest.mark.slow
 def test_damage_to_numbas_cache_is_still_recognised(tmp_path):
     (tmp_path / "m.py").write_text(MODULE)
     run(tmp_path, "import m; m.square(2)")

@@ -72,6 +72,7 @@ def test_there_is_no_circle_of_imports(graph):
     assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES.keys()
 
 
+@pytest.mark.slow
 def test_planning_the_full_study_imports_no_numerical_library():
     code = (
         "import sys, pathlib\n"

@@ -51,6 +51,7 @@ def test_a_command_has_its_options(command, capsys):
     assert set(RELEASED["commands"][command]) <= set(words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["config", "quick", "calibration"])
 def test_the_studies_that_it_shipped_are_valid(study):
     assert main(["check", str(DATA / "released-studies" / f"{study}.yaml")]) == 0

@@ -22,7 +22,7 @@ from tests.project import ROOT, Project
 # The sweeps whose old points are of no use, with the reason.
 COMPUTED_AGAIN = {
     "0.1": {"built_in": "its source has moved"},
-    "0.2": {},
+    "0.2": {"program": "that release did not see all files that a program opens"},
 }
 
 
@@ -74,12 +74,13 @@ def release(request, tmp_path):
     return Release(request.param, tmp_path)
 
 
+@pytest.mark.slow
 def test_fingerprints_and_keys_are_as_pinned(release):
     sweeps = load_study(release.folder / "study.yaml", built_in_models()).sweeps
     assert sweeps.keys() == release.pinned["sweeps"].keys()
     for name, pinned in release.pinned["sweeps"].items():
         sweep = sweeps[name]
-        if name not in release.computed_again:
+        if name == "program" or name not in release.computed_again:
             assert pinned["fingerprint"] in sweep.model.code.fingerprints, name
         if not sweep.is_adaptive:
             assert Points.of_sweep(sweep).keys()[:1].tobytes().hex() == pinned["first_key"], name

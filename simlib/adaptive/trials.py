@@ -98,7 +98,7 @@ class Trials:
         located, _ = fill_sweep(sweep, self._fill)
         found: dict[tuple[str, int], np.ndarray] = {}
         for block, positions in located.groups():
-            labels = {label.name: label for label in block.labels}
+            labels = {label.name: label for label in block.specs}
             for name in self._outputs:
                 if name in labels:
                     column = block.column(labels[name])
@@ -117,7 +117,7 @@ class Trials:
         return readings
 
     def _check_outputs(self, located: Located) -> None:
-        returned = sorted({label.name for block, _ in located.groups() for label in block.labels})
+        returned = sorted({label.name for block, _ in located.groups() for label in block.specs})
         for name in self._outputs:
             if name not in returned:
                 raise StudyError(

@@ -36,7 +36,7 @@ class Backend(ABC):
         """Return how many batches can run at once, or raise `RunError` if none ever will."""
 
     @abstractmethod
-    def submit(self, batch: Batch, report: Callback) -> None:
+    def submit(self, batch: Batch, on_result: Callback) -> None:
         """Start a batch. `WorkerLost` is reported if its worker goes away."""
 
     @abstractmethod

@@ -65,7 +65,7 @@ class DaskBackend(Backend):
         self._lock, self._publishing = threading.Lock(), threading.Lock()
         self._failure: RunError | None = None
         self._last_seen = 0.0
-        self._reports: dict[str, Callback] = {}
+        self._callbacks: dict[str, Callback] = {}
         self._futures: dict[str, Future] = {}
         self._published: set[str] = set()
         self._interrupting: threading.Thread | None = None
@@ -118,10 +118,10 @@ class DaskBackend(Backend):
             )
         return groups.threads
 
-    def submit(self, batch: Batch, report: Callback) -> None:
+    def submit(self, batch: Batch, on_result: Callback) -> None:
         """Start a batch."""
         key = f"{self._prefix}-{uuid.uuid4().hex}"
-        self._reports[key] = report
+        self._callbacks[key] = on_result
         threading.Thread(target=self._run_task, args=(key, batch), daemon=True).start()
 
     def interrupt(self) -> None:
@@ -163,7 +163,7 @@ class DaskBackend(Backend):
         self._futures.pop(key, None)
         if isinstance(answer, WorkerLost):
             time.sleep(_AFTER_A_LOSS_S)
-        self._reports.pop(key)(answer)
+        self._callbacks.pop(key)(answer)
 
     def _send(self, key: str, batch: Batch) -> Future:
         if (client := self._client) is None:
@@ -191,8 +191,8 @@ class DaskBackend(Backend):
                 future.cancel()
 
     def _on_interim(self, event: tuple[float, dict[str, Any]]) -> None:
-        if report := self._reports.get(event[1]["key"]):
-            report(pickle.loads(event[1]["result"]))
+        if on_result := self._callbacks.get(event[1]["key"]):
+            on_result(pickle.loads(event[1]["result"]))
 
     def _open(self, stack: ExitStack) -> Client:
         raise NotImplementedError

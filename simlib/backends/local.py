@@ -38,12 +38,12 @@ class LocalBackend(Backend):
             self._starting.start()
         return self.cores
 
-    def submit(self, batch: Batch, report: Callback) -> None:
+    def submit(self, batch: Batch, on_result: Callback) -> None:
         """Start a batch."""
         if self.cluster:
-            self.cluster.submit(batch, report)
+            self.cluster.submit(batch, on_result)
         else:
-            threading.Thread(target=self._run, args=(batch, report), daemon=True).start()
+            threading.Thread(target=self._run, args=(batch, on_result), daemon=True).start()
 
     def interrupt(self) -> None:
         """End the running points."""
@@ -58,8 +58,8 @@ class LocalBackend(Backend):
         self._starting = self.cluster = None
         supervisors.close_when_idle()
 
-    def _run(self, batch: Batch, report: Callback) -> None:
-        report(supervisors.run_batch(self._name, batch, report))
+    def _run(self, batch: Batch, on_result: Callback) -> None:
+        on_result(supervisors.run_batch(self._name, batch, on_result))
 
     def _start_cluster(self) -> None:
         from simlib.backends.dask import LocalDaskBackend

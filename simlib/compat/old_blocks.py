@@ -16,6 +16,7 @@ from simlib.outputs.labelling import OutputSpec, default_dims
 from simlib.parameters.units import LIBRARIES
 from simlib.source.ast_hash import reachable_tree
 from simlib.source.code import Code
+from simlib.source.packages import SIMULATORS
 from simlib.tracing.dependencies import state_of
 from simlib.utils import files
 from simlib.utils.ownership import is_simlib
@@ -27,9 +28,8 @@ _RISKS = {
     "environment variables": r"environ|getenv|expandvars",
     "the seeds of PyTorch": r"torch",
 }
-# Release 0.2 gave each point a fresh process with these, and in a sweep of up to so many points
-# unless the model had to warm up.
-_SIMULATORS = {"neuron", "brian2", "nest", "moose", "pyNN", "ANNarchy", "steps"}
+# Release 0.2 gave each point a fresh process with a simulator, and in a sweep of up to so many
+# points unless the model had to warm up.
 _SMALL_SWEEP = 128
 
 
@@ -61,7 +61,8 @@ class OldBlocks:
     def may_have_shared_a_process(self, format_number: int, points: int) -> bool:
         """Say so of a block, given how many `points` all old blocks of the model have."""
         sources = self._code.sources
-        if is_simlib(self._code.module) or (format_number == 2 and sources.imported & _SIMULATORS):
+        is_simulator = bool(sources.imported.intersection(SIMULATORS))
+        if is_simlib(self._code.module) or (format_number == 2 and is_simulator):
             return False
         warms_up = bool(sources.libraries) or bool(self._names & {"numba", "cache", "lru_cache"})
         return format_number == 1 or points > _SMALL_SWEEP or warms_up

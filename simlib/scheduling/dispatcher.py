@@ -19,10 +19,11 @@ from simlib.study.study import check_store_size
 from simlib.study.textfile import defining_files
 from simlib.tracing.conservative import NOTICE
 from simlib.tracing.dependencies import DependencyChecker, variable_states
+from simlib.tracing.write_back import CONFLICT
 from simlib.utils import files
 from simlib.utils.hashing import digest
 from simlib.utils.messages import count, log, say
-from simlib.worker.batch_run import InputReader
+from simlib.worker.input_reader import InputReader
 from simlib.worker.messages import (
     Batch,
     BatchResult,
@@ -47,8 +48,7 @@ class PendingBatch:
     # The point that is known to be running, and since when: the batch's only one, or a slow one.
     running_position: int | None
     since: float = field(default_factory=time.monotonic)
-    # An interim result has come.
-    reported: bool = False
+    has_interim: bool = False
     # Its inputs have since been discarded, so its results will be too.
     discarded: bool = False
 
@@ -115,21 +115,21 @@ class Dispatcher:
             request.queue(positions[len(inputs) :], first=True)
             positions = positions[: len(inputs)]
         batch = Batch(
-            self._spec(request.state),
-            self._epoch,
-            request.keys[positions],
-            request.points.fixed,
-            request.points.varied(positions),
-            inputs,
-            attached,
-            policy.timeout_s,
-            policy.retries,
-            True if request.state.leaks and policy.isolate is None else policy.isolate,
-            budget_s,
-            request.point_s,
-            math.ceil(request.left / workers),
-            max(request.total, request.options.adaptive_size),
-            self._disk_not_shared,
+            spec=self._spec(request.state),
+            epoch=self._epoch,
+            keys=request.keys[positions],
+            fixed=request.points.fixed,
+            varied=request.points.varied(positions),
+            inputs=inputs,
+            attached=attached,
+            timeout_s=policy.timeout_s,
+            retries=policy.retries,
+            isolate=True if request.state.leaks and policy.isolate is None else policy.isolate,
+            budget_s=budget_s,
+            expected_s=request.point_s,
+            left=math.ceil(request.left / workers),
+            total=max(request.total, request.options.adaptive_size),
+            send_spec=self._disk_not_shared,
         )
         log.debug(
             "%s: sending a batch of %s from position %d; a point takes %s, and %d are waiting",
@@ -154,7 +154,7 @@ class Dispatcher:
             self._resend_or_fail(pending, answer.lacks)
             return set()
         parts = [part for part in (answer.earlier, answer) if part]
-        leaked = answer.leaked or (parts[0].leaked and not pending.reported)
+        leaked = answer.leaked or (parts[0].leaked and not pending.has_interim)
         for part in parts:
             self._compare_files(pending.request, part)
             self._record(pending, pending.unrecorded_part(part))
@@ -214,8 +214,8 @@ class Dispatcher:
         self._logs.write(request, positions, result)
         if not result.earlier:
             request.record_timing(result)
-        if result.running is not None and not pending.reported:
-            pending.reported, pending.running_position = True, int(positions[result.running])
+        if result.running is not None and not pending.has_interim:
+            pending.has_interim, pending.running_position = True, int(positions[result.running])
             pending.since = time.monotonic()
             request.prioritise_neighbours(pending.running_position)
         for note in result.notes:
@@ -286,6 +286,8 @@ class Dispatcher:
     def _say(self, request: Request, note: str) -> None:
         """Pass on a worker's note: once for each sweep, or just once if it is about the system."""
         subject = "" if note.startswith(NOTICE[:20]) else request.title
-        if (subject, note[:20]) not in self._said:
-            self._said.add((subject, note[:20]))
+        # Notes that begin alike differ only in a file's name. Each conflict needs the user's eye.
+        kind = note if note.startswith(CONFLICT) else note[:20]
+        if (subject, kind) not in self._said:
+            self._said.add((subject, kind))
             say(f"{request.title}: {note}.")

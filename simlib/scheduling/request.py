@@ -96,10 +96,11 @@ class Request:
         self.problem: BaseException | None = None
         # The points that are still to be computed, by this request or by another that has them.
         self.open = np.zeros(len(keys), dtype=bool)
-        # Points: that it computes itself, that are open, that can be sent now, and that are cached.
-        self.total = self.left = self.ready = self.succeeded = 0
-        # Its batches that are with workers.
-        self.running = 0
+        self.total = 0  # Points that it computes itself.
+        self.left = 0  # Points that are open.
+        self.ready = 0  # Points that can be sent now.
+        self.succeeded = 0  # Points that are in the cache.
+        self.running_batches = 0
         # By position: who waits for the point, its inputs so far, and the workers lost with it.
         self.listeners: dict[int, list[Callable[[Ending], None]]] = {}
         self.inputs: dict[int, dict[str, CacheLocation]] = {}

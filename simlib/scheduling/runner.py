@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Filled = tuple[Located, dict[int, str]]
 # How often points may be computed and still be missing, before that is put down to a lasting cause.
-_MOST_ROUNDS = 4
+_MOST_ATTEMPTS = 4
 # A larger result stays on disk, if it has a store.
 IN_MEMORY_GB = 0.1
 
@@ -74,6 +74,7 @@ class Runner:
         # The sweeps of which it has been said why they run, and whose replicates were compared.
         self._told: set[str] = set()
         self._compared: set[str] = set()
+        # For each store, its model and how many models had been discarded when it was written.
         self._written: dict[Path, tuple[ModelState, int]] = {}
 
     def run(self, sweep: Sweep, store: Path, stats: SweepStats | None = None) -> SweepStats:
@@ -151,8 +152,8 @@ class Runner:
             stats,
             adaptive_size,
         )
-        # A round is repeated if, say, a file that its points read has changed meanwhile.
-        for round_ in range(_MOST_ROUNDS + 1):
+        # It takes another attempt if, say, a file that the points read has changed meanwhile.
+        for attempt in range(_MOST_ATTEMPTS + 1):
             request = Request(sweep.name, state, points, keys, options)
             self._say_why_computed(sweep, request)
             log.debug(
@@ -165,10 +166,10 @@ class Runner:
                 stats.dependencies |= request.located.dependencies()
                 absent = np.flatnonzero(request.located.block < 0).tolist()
                 return request.located, {place: request.failed[keys[place]] for place in absent}
-            if round_ == _MOST_ROUNDS:
+            if attempt == _MOST_ATTEMPTS:
                 break
             self._plan_inputs(request)
-            self._wait_for(request, again=round_ > 0)
+            self._wait_for(request, again=attempt > 0)
             for each in list(self._states.values()):
                 each.cache.recheck()
         changes = ", ".join(state.cache.changes(keys))
@@ -262,7 +263,7 @@ class Runner:
                 self._dispatcher.new_epoch()
             scheduler = self._scheduler
         scheduler.add(request)
-        if not request.options.adaptive_size:  # The next round would have to wait for it.
+        if not request.options.adaptive_size:  # A search's next round must not be held up.
             self.while_waiting()
         while not request.done.wait(0.1):
             if not scheduler.is_alive():

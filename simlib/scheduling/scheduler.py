@@ -106,20 +106,20 @@ class Scheduler:
             pending = self._dispatcher.next_batch(request, workers, budget_s)
             self._backend.submit(pending.batch, functools.partial(self._report, pending))
             self._pending_batches.append(pending)
-            request.running += 1
+            request.running_batches += 1
 
     def _load(self) -> Workload:
         points = untimed = 0
         work_s = 0.0
         for request in self._requests:
-            count = int(min(request.ready + request.running, request.options.most_workers))
+            count = int(min(request.ready + request.running_batches, request.options.most_workers))
             points += count
             untimed += 0 if request.point_s else count
             work_s += request.left * request.point_s
         # A batch that runs far too long casts doubt on the estimate for the points that wait.
         late = time.monotonic() - _LATE_S
         untimed += 2 * sum(
-            pending.reported and pending.since < late for pending in self._pending_batches
+            pending.has_interim and pending.since < late for pending in self._pending_batches
         )
         return Workload(points, untimed, work_s)
 
@@ -128,7 +128,7 @@ class Scheduler:
             # A model's first point may be compiling it, which a second would only wait for.
             # Then come points that others wait for, and then whatever is nearest its end.
             return (
-                request.running > 0 and not request.point_s,
+                request.running_batches > 0 and not request.point_s,
                 not request.listeners,
                 request.ready,
             )
@@ -138,7 +138,7 @@ class Scheduler:
             for request in self._requests
             if request.ready
             and not request.problem
-            and request.running < request.options.most_workers
+            and request.running_batches < request.options.most_workers
         )
         return min(ready, key=rank, default=None)
 
@@ -150,7 +150,7 @@ class Scheduler:
             return  # An interim result that came after the last one.
         if isinstance(answer, Exception) or answer.running is None:
             self._pending_batches.remove(pending)
-            pending.request.running -= 1
+            pending.request.running_batches -= 1
         try:
             discarded = self._dispatcher.receive(pending, answer)
         except Exception as error:
@@ -172,7 +172,7 @@ class Scheduler:
                     child.problem = child.problem or request.problem
                 request.abandon()
         for request in [each for each in self._requests if not each.left]:
-            if request.problem or not request.running:
+            if request.problem or not request.running_batches:
                 self._requests.remove(request)
                 self._ended += request.total
                 request.done.set()

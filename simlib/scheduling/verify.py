@@ -145,7 +145,7 @@ class _Verifier:
 def _outputs(located: Located) -> dict[int, Outputs]:
     found = {}
     for block, positions in located.groups():
-        columns = {spec: block.column(spec) for spec in block.labels}
+        columns = {spec: block.column(spec) for spec in block.specs}
         for position in positions.tolist():
             row = int(located.row[position])
             found[position] = {spec: column[row].copy() for spec, column in columns.items()}

@@ -25,7 +25,7 @@ from typing import Any
 from simlib.source.interactive.transfer import unpack
 from simlib.source.snapshot import CELLS, Sources
 from simlib.utils import files
-from simlib.utils.hashing import digest, digest_as_file, stat_key
+from simlib.utils.hashing import digest, digest_as_file, size_and_time, stat_key
 from simlib.utils.ownership import is_installed, is_simlib, is_users
 from simlib.utils.scratch import compiled_code_in, scratch_dir
 
@@ -101,7 +101,7 @@ class Code:
     @functools.cached_property
     def data_state(self) -> str:
         """The sizes and times of `named_files`, of which an import or a compiler may hold data."""
-        return repr(sorted({stat_key(path)[2::2] for path in self.named_files()}))
+        return repr(sorted({size_and_time(stat_key(path)) for path in self.named_files()}))
 
     def named_files(self) -> list[Path]:
         """Return the files that the source plainly reads, as in `open("cell.json")`."""

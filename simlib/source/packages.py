@@ -31,6 +31,8 @@ SUPPORT_LIBRARIES = frozenset(
 
 # The packages whose versions count for no result.
 UNCOUNTED = GENERAL_LIBRARIES | SUPPORT_LIBRARIES | sys.stdlib_module_names
+# These keep cells, clocks or settings in the process, where the next point would find them.
+SIMULATORS = ("neuron", "brian2", "nest", "moose", "pyNN", "ANNarchy", "steps")
 
 
 def package_of(path: str) -> str:

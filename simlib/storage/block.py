@@ -95,18 +95,18 @@ class Block:
         return json.loads(self._read(_DEPENDENCIES)[0]) if self.format > 1 else self.assumed
 
     @functools.cached_property
-    def labels(self) -> list[OutputSpec]:
+    def specs(self) -> list[OutputSpec]:
         """The outputs that every row has."""
         entries = json.loads(self._read("labels.json")[0])
         return [OutputSpec(name, tuple(dims), *rest) for name, dims, *rest in entries]
 
     def shapes(self, label: OutputSpec) -> np.ndarray:
         """Return an output's shape in each row."""
-        return self._arrays(f"{self.labels.index(label)}.shapes")[0]
+        return self._arrays(f"{self.specs.index(label)}.shapes")[0]
 
     def column(self, label: OutputSpec) -> "Column":
         """Return an output's values in all rows."""
-        number = self.labels.index(label)
+        number = self.specs.index(label)
         return Column(*self._arrays(f"{number}.values", f"{number}.shapes"))
 
     def _arrays(self, *names: str) -> list[np.ndarray]:

@@ -1,6 +1,6 @@
 """The point cache: one folder per version of a model's source, holding block files.
 
-Files are only ever added, each in one step, so any number of processes may share the cache.
+A file is added in one step and never changed, so any number of processes may share the cache.
 """
 
 import functools
@@ -121,7 +121,7 @@ class PointCache:
                     continue
                 with suppress(DamagedBlock):
                     if len(kept):
-                        columns = {label: block.column(label) for label in block.labels}
+                        columns = {label: block.column(label) for label in block.specs}
                         rows = [
                             {k: column[row] for k, column in columns.items()}
                             for row in kept.tolist()
@@ -158,7 +158,7 @@ class PointCache:
     def _changes(self, block: Block) -> list[str]:
         """Name what keeps a block from being used."""
         dependencies = block.dependencies()
-        if block.format < FORMAT and (doubt := self._old.doubt(block.format, block.labels)):
+        if block.format < FORMAT and (doubt := self._old.doubt(block.format, block.specs)):
             return [doubt]
         if not suits(dependencies, self._isolate) or (
             self._isolate
@@ -222,7 +222,7 @@ class Reader:
         if block not in self._recent:
             while self._bytes > _READER_BYTES:
                 self._bytes -= self._recent.pop(next(iter(self._recent)))[1]
-            columns = {label: block.column(label) for label in block.labels}
+            columns = {label: block.column(label) for label in block.specs}
             size = sum(c.values.nbytes + _COLUMN_OVERHEAD_BYTES for c in columns.values())
             self._recent[block] = columns, size
             self._bytes += size

@@ -62,8 +62,8 @@ class _Planner:
         self.holders: dict[str, list[Holder]] = {}
         variables: dict[str, Variable] = {}
         for block in self.groups:
-            for label in block.labels:
-                variables.setdefault(label.name, Variable(label.name)).labels[block] = label
+            for label in block.specs:
+                variables.setdefault(label.name, Variable(label.name)).specs[block] = label
         self.variables = dict(sorted(variables.items()))
 
     def settle_forms(self) -> dict[int, str]:
@@ -99,7 +99,7 @@ class _Planner:
         return misfits
 
     def _has_nan_for_array(self, variable: Variable) -> bool:
-        return any(not variable.labels[block].dims for block in variable.gaps)
+        return any(not variable.specs[block].dims for block in variable.gaps)
 
     def _is_bare(self, variable: Variable) -> bool:
         """Say whether the model named none of an output's dimensions."""

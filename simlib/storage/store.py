@@ -30,8 +30,6 @@ from simlib.utils import files
 
 if TYPE_CHECKING:
     import xarray as xr
-if TYPE_CHECKING:
-    import xarray as xr
 
 NOT_RUN, DONE, FAILED = 0, 1, 2
 _CHUNK_BYTES = 4_000_000
@@ -229,7 +227,7 @@ class _Contents:
             shape = tuple(map(min, points, np.subtract(self.shape, corner).tolist()))
             part = np.full((math.prod(shape), *own_shape), variable.padding, dtype)
             for block, positions in self.located.groups(start, start + len(part)):
-                if block in variable.labels:
+                if block in variable.specs:
                     rows = self.located.row[positions]
                     variable.fill(part, positions - start, block, read, rows)
             start += len(part)

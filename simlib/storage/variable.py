@@ -20,14 +20,14 @@ Read = Callable[[Block, OutputSpec], Column]
 class Variable:
     """An output as it is stored.
 
-    `labels` has its label in each block that holds it, and `gaps` marks the rows of a block that
+    `specs` has its `OutputSpec` in each block that holds it, and `gaps` marks the rows of a block that
     only stand for "no value". With `shared` values it is a coordinate common to all points.
     `orders` gives, by axis, the coordinate whose labels say where a point's values belong.
     `time_axis` names the output that it is to be drawn against.
     """
 
     name: str
-    labels: dict[Block, OutputSpec] = field(default_factory=dict)
+    specs: dict[Block, OutputSpec] = field(default_factory=dict)
     gaps: dict[Block, np.ndarray] = field(default_factory=dict)
     dims: tuple[str, ...] = ()
     unit: str = "1"
@@ -44,7 +44,7 @@ class Variable:
 
     def holders(self, groups: dict[Block, Positions], located: Located) -> Iterator["Holder"]:
         """Yield each block with the positions and the rows at which it has a value."""
-        for block, label in self.labels.items():
+        for block, label in self.specs.items():
             positions = groups.get(block, np.empty(0, dtype=np.int64))
             if block in self.gaps:
                 positions = positions[~self.gaps[block][located.row[positions]]]
@@ -53,12 +53,12 @@ class Variable:
 
     def settle_form(self, groups: dict[Block, Positions], located: Located) -> dict[int, str]:
         """Take the dimensions and unit of the first point; return the points that cannot follow."""
-        if len({(label.dims, label.unit, _kind(label)) for label in self.labels.values()}) > 1:
-            self.gaps = {block: _gaps(block, label) for block, label in self.labels.items()}
+        if len({(label.dims, label.unit, _kind(label)) for label in self.specs.values()}) > 1:
+            self.gaps = {block: _gaps(block, label) for block, label in self.specs.items()}
             if not any(self.holders(groups, located)):
-                first = min(self.labels, key=lambda block: groups[block][0])
-                form = self.labels[first]
-                self.gaps = {b: g for b, g in self.gaps.items() if self.labels[b] != form}
+                first = min(self.specs, key=lambda block: groups[block][0])
+                form = self.specs[first]
+                self.gaps = {b: g for b, g in self.gaps.items() if self.specs[b] != form}
         holders = sorted(self.holders(groups, located), key=lambda holder: holder.positions[0])
         model = holders[0].label
         self.dims, self.unit, self.long_name = model.dims, model.unit, model.long_name
@@ -121,7 +121,7 @@ class Variable:
 
     def column(self, block: Block, read: Read = Block.column) -> Column:
         """Return the values in a block, in the variable's unit."""
-        label = self.labels[block]
+        label = self.specs[block]
         column = read(block, label)
         factor = ratio(label.unit, self.unit)
         if factor is None or factor == 1:

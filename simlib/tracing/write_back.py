@@ -12,9 +12,11 @@ from simlib.tracing.ledger import Entry, Ledger
 from simlib.tracing.locks import WriteLocks
 from simlib.tracing.sandbox import COPY, LARGEST_COPY_BYTES, LINK, Item, Sandbox
 from simlib.utils import files
-from simlib.utils.hashing import MISSING, StatKey, may_be_newer, stat_key, status_of
+from simlib.utils.hashing import MISSING, StatKey, may_be_newer, size_and_time, stat_key, status_of
 
 _BESIDE = ".from-simlib"
+# How the note begins that a point's file was put beside the user's.
+CONFLICT = "someone changed"
 
 
 class WriteBack:
@@ -97,7 +99,7 @@ class WriteBack:
             with suppress(OSError):
                 if os.path.isdir(path):
                     os.rmdir(path)
-                elif stat_key(path)[2::2] == self._copied.get(path, ())[2::2]:
+                elif size_and_time(stat_key(path)) == size_and_time(self._copied.get(path, ())):
                     os.unlink(path)
         self._finished.update(self._copied)
         for each in (self.rewritten, self.headers, self._sent, self._copied, self._previewed):
@@ -164,13 +166,13 @@ class WriteBack:
         inside, before = self._sandbox.root + path, self._ledger.entry(path)
         is_free = before or not os.path.lexists(path) or self._is_as_found(path)
         if not is_free or os.path.isdir(path):
+            theirs, path = path, path + _BESIDE
+            while not (before := self._ledger.entry(path)) and os.path.lexists(path):
+                path += _BESIDE
             self._notes.append(
-                f"someone changed {path} during the run, so it is left as it is; what a point "
-                f"wrote there is in {os.path.basename(path)}{_BESIDE}"
+                f"{CONFLICT} {theirs} during the run, so it is left as it is; what a point "
+                f"wrote there is in {os.path.basename(path)}"
             )
-            path += _BESIDE
-            if not (before := self._ledger.entry(path)) and os.path.lexists(path):
-                return
         found = [self._sandbox.first_state(path)]
         if self._sandbox.surveyed.get(path) == Item(LINK) and not before:
             found = [status_of(path)]

@@ -41,6 +41,11 @@ def stat_key(path: str | Path) -> StatKey:
     return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns, status.st_mtime_ns
 
 
+def size_and_time(key: StatKey) -> StatKey:
+    """Return the part of a key that a copy of the file shares."""
+    return key[2::2]
+
+
 def same_content(one: StatKey, other: StatKey) -> bool:
     """Say whether two keys differ at most by a change of permissions, owner or links."""
     return one[:3] + one[4:] == other[:3] + other[4:]

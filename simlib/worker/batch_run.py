@@ -54,13 +54,13 @@ class BatchRun:
         spec: ModelSpec,
         remote_check: RemoteFileCheck | None,
         chunk_runner: ChunkRunner,
-        policy: ReusePolicy,
+        reuse: ReusePolicy,
         inputs: InputReader,
         send: Callable[[BatchResult], None],
     ) -> None:
         self._batch, self._spec, self._remote_check = batch, spec, remote_check
         self._runner, self._server = chunk_runner, chunk_runner.server
-        self._policy, self._inputs, self._send = policy, inputs, send
+        self._reuse, self._inputs, self._send = reuse, inputs, send
         # Processes are reused always, or under `isolate: auto` with checks, or else never.
         # Built-in models are tested to keep no state.
         is_built_in = is_simlib(spec.code.module)
@@ -98,7 +98,7 @@ class BatchRun:
         except StopBatch:
             self._runner.reset_files()
             self._waiting.extend(self._running)
-            if self._auto and self._policy.check_is_due(self._batch):
+            if self._auto and self._reuse.check_is_due(self._batch):
                 self._discard_reused()
         return self._save()
 
@@ -130,7 +130,7 @@ class BatchRun:
 
     def _process(self) -> ProcessHandle:
         used = self._server.processes[0] if self._server.processes else None
-        if used and (self._always_reuse or (self._auto and not self._policy.forbidden)):
+        if used and (self._always_reuse or (self._auto and not self._reuse.forbidden)):
             return used
         if used:
             self._runner.end(used)
@@ -141,7 +141,7 @@ class BatchRun:
         inputs = self._inputs.read([batch.inputs[i] for i in indices]) if batch.inputs else None
         indices = indices[: len(inputs)] if inputs else indices
         varied = {name: [values[i] for i in indices] for name, values in batch.varied.items()}
-        watch = self._auto and not self._policy.forbidden
+        watch = self._auto and not self._reuse.forbidden
         return Chunk(
             code.fingerprint,
             len(indices),
@@ -155,12 +155,13 @@ class BatchRun:
     def _record(self, ran: ChunkResult, process: ProcessHandle, is_fresh: bool) -> None:
         """Take over the results of a chunk, and decide what becomes of its process."""
         result, indices, self._running = self._result, self._running, []
-        self._chunk_size = 2 * ran.count + 4 * (ran.count > 1) * ran.count
+        # Chunks grow fast while points are quick and quiet. Otherwise each ends after one point.
+        self._chunk_size = 2 if ran.count == 1 else 6 * ran.count
         self._note_printed(indices[-1])
         if self._remote_check:
             self._remote_check.note(ran.dependencies)
-        self._policy.record(ran, is_fresh, self._runner.fork_s)
-        if ran.unsure:
+        self._reuse.record(ran, is_fresh, self._runner.fork_s)
+        if ran.culprit_unknown:
             self._decide(f"repeating {count(ran.count, 'point')}, as one changed {ran.changed}")
             self._waiting.extendleft(reversed(indices))
             self._runner.end(process)
@@ -204,7 +205,7 @@ class BatchRun:
             process.first_dependencies = len(ran.dependencies)
         reason = "" if self._always_reuse else "isolate is true"
         if self._auto:
-            reason = self._policy.reason_against(self._batch, reused=not is_fresh)
+            reason = self._reuse.reason_against(self._batch, reused=not is_fresh)
         if ran.changed and not reason:
             self._result.notes.append(
                 f"a point changes {ran.changed}, so the next gets a fresh process; if that cannot "
@@ -262,14 +263,14 @@ class BatchRun:
     def _check_reuse(self) -> None:
         """Repeat the last points of a reused process in a fresh one, backwards, and compare."""
         unchecked = [index for index in self._reused if index not in self._checked]
-        if not unchecked or not self._policy.check_is_due(self._batch):
+        if not unchecked or not self._reuse.check_is_due(self._batch):
             return
         self._checked.update(unchecked)
         indices = unchecked[::-1][: math.ceil(len(unchecked) * _CHECKED_SHARE)]
         first, wall_s = self._repeat(indices)
         reused_s = self._reused[indices[0]]
         fresh_s = max(0.0, wall_s - reused_s * (len(first) - 1))
-        self._policy.checked(self._batch, fresh_s, reused_s, fresh_s + self._runner.fork_s)
+        self._reuse.checked(self._batch, fresh_s, reused_s, fresh_s + self._runner.fork_s)
         different = {n for i, new in first.items() for n in differing(self._done[i][0], new)}
         verdict = f"{', '.join(sorted(different))} differed" if different else "they were equal"
         self._decide(f"repeated {count(len(first), 'point')} in a fresh process; {verdict}")
@@ -278,13 +279,13 @@ class BatchRun:
         second = self._repeat(indices)[0]
         by_chance = {n for i in first.keys() & second for n in differing(first[i], second[i])}
         if different <= by_chance:
-            self._policy.all_is_random = by_chance == {spec.name for spec in first[indices[0]]}
+            self._reuse.all_is_random = by_chance == {spec.name for spec in first[indices[0]]}
             self._result.notes.append(
                 f"the model is random beyond its seed ({', '.join(sorted(by_chance))} differs "
                 "between fresh processes), so a point cannot be computed again exactly"
             )
             return
-        self._policy.forbidden = "a point gave another result after other points"
+        self._reuse.forbidden = "a point gave another result after other points"
         self._result.leaked = True
         self._discard_reused()
 
@@ -314,7 +315,7 @@ class BatchRun:
             return
         self._put_back(number + 1)
         # Results that still await their check stay here.
-        must_check = self._auto and self._policy.check_is_due(self._batch)
+        must_check = self._auto and self._reuse.check_is_due(self._batch)
         reused, self._reused = (self._reused, {}) if must_check else ({}, self._reused)
         unchecked = {index: self._done.pop(index) for index in reused}
         earlier = self._save()

@@ -17,6 +17,7 @@ from simlib.outputs.labelling import Outputs, labelled
 from simlib.parameters.signature import SEEDED_ON_IMPORT, Signature
 from simlib.source.generators import seed_generators
 from simlib.source.loading import describe_exception
+from simlib.source.packages import SIMULATORS
 from simlib.utils.ownership import is_engine, is_users
 from simlib.utils.scratch import discard_compiled_code
 from simlib.worker.messages import BATCH_BYTES, Chunk, ChunkResult, PointClock
@@ -24,9 +25,7 @@ from simlib.worker.module_state import ModuleState
 
 # A point that takes longer than this is handed over at once, so that a crash cannot take it along.
 _QUICK_POINT_S = 0.005
-_LONGEST_STEP_S = 0.1
-# These keep cells, clocks or settings in the process, where the next point would find them.
-_SIMULATORS = ("neuron", "brian2", "nest", "moose", "pyNN", "ANNarchy", "chunks")
+_LONGEST_CHUNK_S = 0.1
 # These compile on first use, and do not say for how long.
 _COMPILERS = ("jax", "torch", "tensorflow")
 _LONGEST_IMPORT_S, _LONGEST_SET_UP_S = 1.0, 30.0
@@ -94,17 +93,18 @@ def run_chunk(
             result.changed = state.changed() if state else ""
             if (
                 now - began > _QUICK_POINT_S
-                or now - start > _LONGEST_STEP_S
+                or now - start > _LONGEST_CHUNK_S
                 or result.changed
                 or result.total_bytes > BATCH_BYTES
                 or clock.is_last
-                or os.lseek(printed, 0, os.SEEK_END)
+                or result.error
+                or os.lseek(printed, 0, os.SEEK_END)  # The point has printed.
             ):
                 break
         clock.stop()
     result.wall_s, result.cpu_s = now - start, _cpu_s() - cpu_start
     result.imported = [name for name in sys.modules if name not in modules]
-    result.simulator = next((name for name in _SIMULATORS if name in sys.modules), "")
+    result.simulator = next((name for name in SIMULATORS if name in sys.modules), "")
     if state:
         _judge_reuse(result, state, remembered)
     result.pack(by_number)
@@ -113,15 +113,15 @@ def run_chunk(
 
 def _with_real_paths(outputs: Outputs, root: str) -> Outputs:
     """A direct call would name a file by its place in the real folder, not in the private one."""
-    for label, array in outputs.items():
+    for spec, array in outputs.items():
         if array.dtype.kind == "U" and array.size and (np.strings.find(array, root) >= 0).any():
-            outputs[label] = np.asarray(np.strings.replace(array, root, os.sep))
+            outputs[spec] = np.asarray(np.strings.replace(array, root, os.sep))
     return outputs
 
 
 def _judge_reuse(result: ChunkResult, state: ModuleState, remembered: int) -> None:
     if not result.changed and (changed := state.changed(slow=True)):
-        result.changed, result.unsure = changed, result.count > 1
+        result.changed, result.culprit_unknown = changed, result.count > 1
     if state.remembered() > remembered or any(name in sys.modules for name in _COMPILERS):
         result.warm_up_s = min(result.wall_s, _LONGEST_SET_UP_S)
     for name in result.imported:
@@ -134,7 +134,7 @@ def _judge_reuse(result: ChunkResult, state: ModuleState, remembered: int) -> No
 
 
 def can_preload(module: str) -> bool:
-    """Say whether a library gives the same by_number however early it is imported."""
+    """Say whether a library gives the same results however early it is imported."""
     top = module.partition(".")[0]
     general = ("numpy", "scipy", "pandas", "xarray", "sympy", "sklearn", "networkx", "pint")
     return top in sys.stdlib_module_names or top in general

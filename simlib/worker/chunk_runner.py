@@ -13,7 +13,7 @@ from simlib.tracing.path_arguments import ChangedMeanwhile
 from simlib.tracing.tracer import ProcessRecord
 from simlib.utils import processes
 from simlib.utils.messages import format_duration
-from simlib.worker.fork_server import ForkServer, ProcessHandle
+from simlib.worker.fork_server import ForkServerHandle, ProcessHandle
 from simlib.worker.messages import Chunk, ChunkResult, ProcessDied, StopBatch
 
 _POLL_S = 0.05
@@ -26,7 +26,7 @@ _SLOW_REPORT_S = 0.01
 
 
 class ChunkRunner:
-    """Runs the chunks of one batch on the processes of a `ForkServer`.
+    """Runs the chunks of one batch on the processes of a `ForkServerHandle`.
 
     `worker` becomes readable when the supervisor is to stop. `kill_strays` ends the programs that
     have outlived their point.
@@ -34,7 +34,7 @@ class ChunkRunner:
 
     def __init__(
         self,
-        server: ForkServer,
+        server: ForkServerHandle,
         code: Code,
         timeout_s: float | None,
         worker: Connection,

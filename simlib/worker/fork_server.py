@@ -56,7 +56,7 @@ class ProcessHandle:
 Wait = Callable[[ProcessHandle], None]
 
 
-class ForkServer:
+class ForkServerHandle:
     """Makes fresh model processes, by forking a process that has imported the model.
 
     Where a fork would not be as good as a new import, that process imports only libraries, and
@@ -85,7 +85,7 @@ class ForkServer:
             self.tracer.obstacle = kernel.obstacle()
         self._listener: kernel.Listener | None = None
         self._channel: socket.socket | None = None
-        self._forks_import = is_simlib(spec.code.module)
+        self._each_fork_imports = is_simlib(spec.code.module)
         self._preloaded: list[str] = []
 
     @property
@@ -130,8 +130,8 @@ class ForkServer:
 
     def import_in_each_process(self) -> None:
         """Stop forking from an imported model; for after a crash, which that may have caused."""
-        if not self._forks_import:
-            self._forks_import = True
+        if not self._each_fork_imports:
+            self._each_fork_imports = True
             self.end_processes()
 
     def watch_reports(self, poller: Any) -> None:
@@ -201,7 +201,7 @@ class ForkServer:
 
     def _start(self, wait: Wait) -> ProcessHandle:
         server = self._fork_from_supervisor()
-        if self._forks_import:
+        if self._each_fork_imports:
             self._preload(server, self._preloaded, wait)
             return server
         assert self.tracer is not None

@@ -45,7 +45,7 @@ class ReusePolicy:
         # The model's own compiled code may keep state as well as any simulator.
         if ran.simulator or any(map(_LIBRARY.search, ran.dependencies)):
             self.forbidden = f"{ran.simulator or 'a compiled library'} may keep state"
-        elif ran.unsure:
+        elif ran.culprit_unknown:
             self.forbidden = f"points change {ran.changed}"
         elif ran.updated_shared_file:  # A check would update it once more.
             self.forbidden = "points update a shared file"

@@ -216,9 +216,9 @@ class ChunkResult:
     cpu_s: float = 0.0
     # The part of `wall_s` that a second point in the same process would probably be spared.
     warm_up_s: float = 0.0
-    # Names what the last point, or with `unsure` any of them, changed in the model's modules.
+    # What the last point, or with `culprit_unknown` any of them, changed in the model's modules.
     changed: str = ""
-    unsure: bool = False
+    culprit_unknown: bool = False
     # Libraries that were first imported during the chunk, and a simulator that keeps state.
     imported: list[str] = field(default_factory=list)
     simulator: str = ""

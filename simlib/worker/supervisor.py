@@ -21,7 +21,7 @@ from simlib.utils.ownership import is_simlib
 from simlib.utils.scratch import scratch_dir
 from simlib.worker.batch_run import BatchRun
 from simlib.worker.chunk_runner import ChunkRunner
-from simlib.worker.fork_server import ForkServer
+from simlib.worker.fork_server import ForkServerHandle
 from simlib.worker.input_reader import InputReader
 from simlib.worker.isolation import ReusePolicy
 from simlib.worker.messages import Batch, BatchResult, ModelSpec, StopBatch
@@ -38,13 +38,13 @@ class Supervisor:
     """Runs a worker's batches, one at a time, until the worker hangs up.
 
     It runs none of the user's code, so it outlives any crash, and can end all that a model has
-    started. It keeps a `ForkServer` for each of the last few models.
+    started. It keeps a `ForkServerHandle` for each of the last few models.
     """
 
     def __init__(self, worker: Connection) -> None:
         self._worker, self._start_dir = worker, os.getcwd()
         self._specs: dict[str, tuple[ModelSpec, bool]] = {}
-        self._servers: dict[tuple[Any, ...], tuple[ForkServer, ReusePolicy, str]] = {}
+        self._servers: dict[tuple[Any, ...], tuple[ForkServerHandle, ReusePolicy, str]] = {}
         self._home, self._numbers = _new_home(), itertools.count()
         self._inputs = InputReader()
 
@@ -110,7 +110,7 @@ class Supervisor:
 
     def _server(
         self, spec: ModelSpec, batch: Batch, *, remote: bool
-    ) -> tuple[ForkServer, ReusePolicy]:
+    ) -> tuple[ForkServerHandle, ReusePolicy]:
         """Return the fork server for a batch: an earlier one, if it is as a new one would be."""
         is_built_in = is_simlib(spec.code.module)
         # Built-in models share a process, and with it their imports and compiled kernels.
@@ -131,7 +131,7 @@ class Supervisor:
         if server is None:
             self._close_servers(_MOST_SERVERS - 1)
             home, sandbox = self._home / str(next(self._numbers)), batch.isolate is not False
-            server = ForkServer(spec, home, self._in_fork, sandbox=sandbox, remote=remote)
+            server = ForkServerHandle(spec, home, self._in_fork, sandbox=sandbox, remote=remote)
         if server.tracer:
             server.tracer.new_run(spec.variables, spec.study_files)
         self._servers[key] = server, policy, batch.epoch

@@ -16,6 +16,8 @@ from simlib.backends import dask_parts
 from simlib.errors import RunError
 from tests.project import finish, wait_for
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 TIMEOUT_S = 90
 

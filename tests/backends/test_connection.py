@@ -27,6 +27,7 @@ def _no_supervisors_left(monkeypatch):
     monkeypatch.setattr(dask_task, "IDLE_S", 0.0)
 
 
+@pytest.mark.slow
 def test_a_scheduler_over_tls(trouble, project):
     security = Security.temporary()
     cert, key = project.write("cert", security.tls_ca_file), project.folder / "key"

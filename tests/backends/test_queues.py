@@ -139,6 +139,7 @@ def test_dask_jobqueue_leaves_ctrl_c_alone(commands):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.slow
 def test_a_run_outlasts_a_refusal_and_a_job_that_dies(commands, trouble, project, capsys):
     folder = commands(sbatch=SBATCH, scancel='for id; do kill -- -$id; echo $id >>"$0.ids"; done')
     run = trouble.start(SLURM | {"dask_workers": 1}, "plain", 3)
@@ -165,6 +166,7 @@ def test_jobs_are_asked_for_before_any_point_has_ended(commands, trouble):
     assert (folder / "scancel.ids").read_text().split() == ids.read_text().split()
 
 
+@pytest.mark.slow
 def test_a_lasting_refusal_ends_the_run_in_the_queues_words(commands, trouble):
     commands(sbatch=f"echo '{LIMIT}' >&2; exit 1")
     with pytest.raises(RunError, match=f"slurm took no job.*{LIMIT}"):

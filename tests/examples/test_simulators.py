@@ -19,6 +19,8 @@ import yaml
 from simlib.cli import main
 from tests.project import BIN
 
+pytestmark = pytest.mark.slow
+
 # Quantities are turned into the units of their names here, without simlib.
 DIRECT_CALL = """
 import importlib, json, sys

@@ -55,6 +55,8 @@ KINDS = ((0, 1), [0, 1])
         ("c: Cell", "return c.label()", FILES, True),
         ("c: Labelled", "return c.g", FILES, True),
         ("x: dict[str, float]", "return x['a'] + x.get('b') + ('c' in x)", ORDERS, False),
+        ("x: dict[str, float]", "return sorted(x)[0]", ORDERS, False),
+        ("x: dict[str, float]", "return sorted(x, key=x.get)[0]", ORDERS, True),
         ("x: dict[str, float]", "return sum(x.values())", ORDERS, True),
         ("x: dict[str, float]", "return [x[k] for k in x]", ORDERS, True),
         ("x", "a, b = x; return a + x[1] + np.array(x)", KINDS, False),

@@ -21,6 +21,7 @@ def _model(project):
     project.write("model.py", MODEL)
 
 
+@pytest.mark.slow
 def test_a_search_shows_its_course_its_misses_and_an_edge(run, report):
     ranges = "{a: [0, 1], b: {low: 0.01, high: 1, log: true}}"
     targets = "{y_hz: {value: 0, tolerance: 0.1}, z: {at_most: 0.01, tolerance: 0.001}}"
@@ -47,6 +48,7 @@ def test_a_refinement_in_one_parameter_names_its_boundaries(run, report):
     assert "0.25 and 0.250976562" in report(draw=lambda _: False).read_text()
 
 
+@pytest.mark.slow
 def test_the_boundary_of_a_circle_is_drawn_on_it(run):
     ds = run("refine: {output: regime, ranges: {a: [0, 0.8], b: [0, 1]}, tolerance: 0.02}")
     a, b = adaptive_plots.boundary(ds).axes[0].lines[0].get_data()
@@ -54,6 +56,7 @@ def test_the_boundary_of_a_circle_is_drawn_on_it(run):
     assert_allclose(np.hypot(a - 0.4, b - 0.5), 0.3, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "says"),
     [

@@ -26,6 +26,7 @@ def drawn(project, run, entries):
     return figure.axes
 
 
+@pytest.mark.slow
 def test_a_line_is_the_mean_with_students_interval_and_a_gap_at_failures(project, run):
     ax = drawn(project, run, "grid: {a: [2, 0, 1]}, seeds: 3")[0]
     assert_allclose(ax.lines[0].get_xydata(), [[0, np.nan], [1, 12], [2, 7]])
@@ -34,12 +35,14 @@ def test_a_line_is_the_mean_with_students_interval_and_a_gap_at_failures(project
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "y_ms (ms)")
 
 
+@pytest.mark.slow
 def test_a_heat_map_has_its_axes_the_right_way_round(project, run):
     ax = drawn(project, run, "grid: {a: [1, 2, 5], b: [0, 1, 2, 3], c: [true, false]}")[0]
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) == ("b", "a", "mean over c")
     assert_allclose(ax.images[0].get_array(), np.add.outer([10, 5, 2], [0, 1, 2, 3]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "x_label"),
     [
@@ -57,6 +60,7 @@ def test_other_shapes(project, run, entries, x_label):
     assert r"$\broken{$" in [ax.get_ylabel() for ax in axes]
 
 
+@pytest.mark.slow
 def test_nothing_to_draw_is_said(project, run):
     with pytest.raises(NotRun, match="every point failed"):
         drawn(project, run, "fixed: {a: 0}")
@@ -79,6 +83,7 @@ def drawn_outputs(project, run, outputs, entries="grid: {a: [1, 2]}"):
     return figure.axes
 
 
+@pytest.mark.slow
 def test_each_point_is_drawn_against_its_own_time_axis(project, run):
     [ax] = drawn_outputs(project, run, "'t_ms': t, 'v_mv': 3 * t")
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("t_ms (ms)", "v_mv (mV)")
@@ -87,11 +92,13 @@ def test_each_point_is_drawn_against_its_own_time_axis(project, run):
         assert_allclose(line.get_xydata()[:length], np.column_stack((t, 3 * t)))
 
 
+@pytest.mark.slow
 def test_spike_trains_are_a_raster(project, run):
     [ax] = drawn_outputs(project, run, "'spikes_ms': [[1.0, 2 + a], [], [0.5]]")
     assert_allclose(ax.lines[0].get_xydata(), [[1, 0], [4, 0], [0.5, 2]])
 
 
+@pytest.mark.slow
 def test_padding_and_missing_whole_numbers_are_not_drawn(project, run):
     outputs = "'cells': np.arange(int(a)) - 1 + int(a), 'n': None if a == 1 else 7"
     number, array = drawn_outputs(project, run, outputs)
@@ -99,6 +106,7 @@ def test_padding_and_missing_whole_numbers_are_not_drawn(project, run):
     assert_allclose([line.get_ydata() for line in array.lines], [[0, np.nan], [1, 2]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "entries",
     [

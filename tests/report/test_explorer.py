@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from simlib.report import explorer
@@ -40,6 +41,7 @@ await pause();
 """
 
 
+@pytest.mark.slow
 def test_choosing_sliding_and_hovering(project, run, report, tmp_path):
     project.write("model.py", MODEL)
     run("grid: {a: [4, 1, 2, 3], b: [1, 2, 5], kind: [x, '<i>']}, seeds: 2")

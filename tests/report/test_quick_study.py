@@ -14,6 +14,8 @@ from simlib.study.study import load_study
 from tests.project import ROOT, Project, contents
 from tests.report.browser import probe
 
+pytestmark = pytest.mark.slow
+
 HERE = ("--config", "results_dir=results")
 
 

@@ -83,6 +83,7 @@ def own(section):
     return section.script
 
 
+@pytest.mark.slow
 def test_a_failing_figure_costs_only_itself(run, report):
     run("grid: {a: [1, 2]}, fixed: {b: 0}")
     folder = Path.cwd()

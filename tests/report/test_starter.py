@@ -34,6 +34,7 @@ def test_the_starter_has_a_figure_and_a_claim_and_an_edit_simulates_nothing(proj
     assert read.identical(project.store("firing_rate"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["quick", "full", "calibration"])
 def test_the_papers_studies_come_with_the_files_that_they_name(tmp_path, example):
     assert main(["init", str(tmp_path), "--example", example]) == 0

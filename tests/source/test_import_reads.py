@@ -48,6 +48,7 @@ def f(earlier: Result): return {"y": earlier["y"]}
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [COMPILED, STAGED], ids=["compiled", "staged"])
 def test_data_that_is_read_before_the_call_counts(project, monkeypatch, source):
     monkeypatch.chdir(project.folder)

@@ -108,6 +108,7 @@ def test_a_value_that_is_set_back_finds_its_points_again(model):
     assert keys[0] == keys[2] != keys[1] == keys[3]
 
 
+@pytest.mark.slow
 def test_a_file_that_was_edited_since_its_import_runs_as_it_is_on_disk(project, model):
     key(model.scaled)
     project.write("live_model.py", MODEL.replace("LOCK = 1,", "LOCK = 30,"))
@@ -128,6 +129,7 @@ def test_a_value_that_cannot_be_sent_is_refused_by_name(model):
         load_function(model.scaled)
 
 
+@pytest.mark.slow
 def test_a_partial_and_a_closure_made_by_the_caller(model):
     def closure(factor):
         return lambda x=1.0: factor * model.scaled(x)
@@ -178,6 +180,7 @@ def in_cells(text):
     return namespace["simulate"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "counts"),
     [
@@ -229,6 +232,7 @@ def tests_importable(monkeypatch, pytestconfig):
     monkeypatch.setenv("PYTHONPATH", str(pytestconfig.rootpath))
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_runs_once_and_keeps_its_key(project, model, tests_importable):
     project.write("script.py", CELLS + "print('ran')" + SEND)
     first, second = (python(project, "script.py", PYTHONHASHSEED=seed) for seed in "12")
@@ -238,6 +242,7 @@ def test_a_script_without_a_guard_runs_once_and_keeps_its_key(project, model, te
         import_model("script.py:simulate", project.folder, {})
 
 
+@pytest.mark.slow
 def test_a_global_set_in_a_scripts_main_block_is_used(project, model, tests_importable):
     guarded = "if __name__ == '__main__':\n    GAIN = 50" + textwrap.indent(SEND, "    ")
     project.write("script.py", CELLS + guarded)
@@ -267,12 +272,14 @@ def test_a_pool_finds_the_functions_of_a_file_and_of_cells(project, model, metho
         assert call(loaded.code, method=method) == 6
 
 
+@pytest.mark.slow
 def test_a_numba_function_in_a_cell(model):
     text = "import numba\nK = 3\n@numba.njit\ndef f(n): return K * n\ndef simulate(): return f(2)"
     assert call(load_function(in_cells(text)).code) == 6
     assert key(in_cells(text)) == key(in_cells(text)) != key(in_cells(text.replace("3", "4")))
 
 
+@pytest.mark.slow
 def test_a_librarys_own_objects_are_not_copied(model):
     text = """
 import random, numpy as np

@@ -6,6 +6,8 @@ import pytest
 
 from tests.project import ROOT, wait_for
 
+pytestmark = pytest.mark.slow
+
 jupyter = pytest.importorskip("jupyter_client.manager")
 pytest.importorskip("ipykernel")
 

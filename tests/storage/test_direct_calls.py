@@ -102,6 +102,7 @@ def draw_model(rng):
     return rng.choice(wrapped), draws, required
 
 
+@pytest.mark.slow
 def test_arguments():
     refused = []
     for seed in range(400):
@@ -162,6 +163,7 @@ def stored_at(ds, name, place):
     return variable.values[place] if place else variable.item()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
 def test_return_values(tmp_path):
     points = done = 0

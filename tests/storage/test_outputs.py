@@ -217,6 +217,7 @@ def test_writing_a_store_needs_neither_zarr_nor_xarray():
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
 
 
+@pytest.mark.slow
 def test_results_in_memory_need_neither_zarr_nor_dask_arrays(project):
     code = (
         "import sys, simlib\n"

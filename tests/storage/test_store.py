@@ -11,6 +11,7 @@ from simlib.storage import store
 from tests.project import contents
 
 
+@pytest.mark.slow
 def test_each_point_lands_on_its_coordinates(project, run, monkeypatch):
     monkeypatch.setattr(store, "_CHUNK_BYTES", 50)
     run("grid: {a: [3, 1], b: [0.3]}, seeds: [9]")
@@ -61,6 +62,7 @@ def test_kinds_of_output(project, run):
     assert ds.never.shape == (3, 0)
 
 
+@pytest.mark.slow
 def test_a_dataset_keeps_its_labels_and_coordinates(project, run):
     project.write(
         "model.py",
@@ -115,6 +117,7 @@ def test_points_cannot_affect_each_other(project, run):
     assert_array_equal(ds.draw, [[np.random.RandomState(s).random() for s in (0, 1)]] * 6)
 
 
+@pytest.mark.slow
 def test_a_file_parameter_counts_by_content(project, run):
     source = "from pathlib import Path\ndef simulate(f: Path): return {'y': float(f.read_text())}"
     project.write("model.py", source)
@@ -140,6 +143,7 @@ def simulate(base: Result, test: Result, g: float = 1.0, gain: float = 1.0):
 """
 
 
+@pytest.mark.slow
 def test_inputs_are_computed_once_and_survive_edits_downstream(project, run):
     project.write("model.py", CHAINED)
     ds = run("grid: {g: [1, 2, 5], gain: [1, 3]}, seeds: 2")
@@ -152,6 +156,7 @@ def test_inputs_are_computed_once_and_survive_edits_downstream(project, run):
     assert run("fixed: {g: 2}").y == -10
 
 
+@pytest.mark.slow
 def test_a_failed_input_fails_the_points_that_need_it(project, run):
     project.write("model.py", CHAINED)
     ds = run("grid: {g: [0, 2]}")
@@ -159,6 +164,7 @@ def test_a_failed_input_fails_the_points_that_need_it(project, run):
     assert "input 'test' failed: ZeroDivisionError" in ds.error.values[0]
 
 
+@pytest.mark.slow
 def test_no_damage_to_a_cache_file_reaches_the_store(project, run):
     entries, results = "grid: {a: [1, 2, 3]}", project.folder / "results"
     run(entries)

@@ -1,5 +1,6 @@
 """`fixed_from`: a search's best point, or a file of values."""
 
+import numpy as np
 import pytest
 
 from simlib.errors import RunError, StudyError
@@ -39,6 +40,21 @@ def test_a_sweep_takes_the_best_point_with_the_searchs_fixed_values(direct):
     on_grid = direct.run("full, fixed_from: fit, grid: {a: [5]}", fit=fit())
     assert on_grid.y.sel(a=5) == 5 + 10 * b + 200
     assert direct.run("part, fixed_from: fit, derive: {d: 1 / a}", fit=fit()).y == a + 10 * (1 / a)
+
+
+def test_the_best_point_is_the_stores_where_a_replay_would_take_another_way(direct, monkeypatch):
+    best = direct.run(fit=fit()).attrs["search"]["best"]["parameters"]
+    generator = np.random.RandomState
+    monkeypatch.setattr(np.random, "RandomState", lambda *_: generator(99))
+    assert direct.run("full, fixed_from: fit", fit=fit()).y == best["a"] + 10 * best["b"] + 200
+    assert direct.run(fit=fit()).attrs["search"]["best"]["parameters"] != best
+
+
+def test_a_fitted_parameter_that_the_model_lacks_gets_a_warning(direct, capsys):
+    direct.load(s="part, fixed_from: {source: fit, ignore: [b]}", fit=fit())
+    assert capsys.readouterr().err == ""
+    direct.load(s="part, fixed_from: fit", fit=fit())
+    assert "fitted 'b', which the model lacks; the nearest is 'd'" in capsys.readouterr().err
 
 
 def test_a_second_search_starts_from_the_first_ones_best_point(direct):

@@ -64,6 +64,7 @@ def test_a_table_for_a_model_that_takes_any_name(tmp_path, text):
     assert (store.total.item(), store.names.item()) == (15, "w x y z")
 
 
+@pytest.mark.slow
 def test_ranges_and_formulas_count_in_a_parameters_unit(tmp_path):
     pytest.importorskip("pint")
     direct = Direct(tmp_path, UNITS)

@@ -157,6 +157,29 @@ def test_expressions_mean_what_they_mean_in_python(text):
         assert repr(Expression(text, values)(values)) == repr(expected)
 
 
+def test_weights_in_steps_of_a_tenth_fill_their_triangle(direct):
+    axis = "{start: 0, stop: 1, step: 0.1}"
+    store = direct.run(
+        f"f, grid: {{a: {axis}, b: {axis}}}, derive: {{c: 1 - a - b}}, exclude: c < 0"
+    )
+    assert (store.status == 1).sum() == 66
+    assert store.c.values.tolist() == [[(10 - a - b) / 10 for b in range(11)] for a in range(11)]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("3 * a == 0.3", True),
+        ("0.7 // a", 7.0),
+        ("0.3 % a", 0.0),
+        ("a ** 2", 0.01),
+        ("a / 3", 1 / 30),
+    ],
+)
+def test_arithmetic_is_that_of_the_decimals_as_written(text, value):
+    assert Expression(text, ["a"])({"a": 0.1}) == value
+
+
 def test_only_evenly_spaced_arrays_lose_their_rounding_errors():
     def values(axis):
         return axis_values(axis, Parameter("a", float, 0.0, Param()), None)

@@ -37,6 +37,7 @@ def test_doubling_n_keeps_the_earlier_points(load, method):
     assert list(many.varied())[: few.size] == list(few.varied())
 
 
+@pytest.mark.slow
 def test_ishigami_indices(project, run):
     project.write("model.py", ISHIGAMI)
     ranges = ", ".join(f"x{i}: [{-np.pi}, {np.pi}]" for i in (3, 1, 2))

@@ -111,6 +111,7 @@ def test_it_is_a_schema_and_knows_the_validators_keys():
         assert set(sweep[key]["properties"]) == set(names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", studies())
 def test_both_judge_changed_studies_alike(complaint, name):
     """The schema never objects to a valid study, and sees each unknown or missing key."""

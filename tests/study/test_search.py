@@ -57,6 +57,7 @@ def best(store):
     return store.attrs["search"]["best"]
 
 
+@pytest.mark.slow
 def test_the_objective_is_the_mean_over_seeds_and_the_best_point_its_lowest(direct):
     store = direct.run(bowl("minimize: loss, budget: 200", "seeds: 3, fixed: {c: 1},"))
     assert store.loss.sizes == {"point": 200, "seed": 3}
@@ -66,6 +67,7 @@ def test_the_objective_is_the_mean_over_seeds_and_the_best_point_its_lowest(dire
     assert best(store)["edges"] == {}
 
 
+@pytest.mark.slow
 def test_a_stopped_or_extended_search_has_the_same_candidates_and_computes_only_new_ones(
     direct, tmp_path_factory
 ):
@@ -99,6 +101,7 @@ def test_a_search_in_which_everything_fails_has_no_best_point(direct, capsys):
     assert "has no best point" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_whole_numbers_and_choices(direct):
     ranges = "x: [-3, 3], n: [1, 20], m: {low: 1, high: 500, log: true}"
     ranges += ", flag: [false, true], kind: [p, q, r]"
@@ -123,6 +126,7 @@ def test_targets_and_an_optimum_on_the_edge(direct):
     assert best(store)["edges"] == {"a": "high"}
 
 
+@pytest.mark.slow
 def test_a_neurons_parameters_are_recovered_from_its_own_output(direct):
     truth = {"tau_ms": 17.0, "r_mohm": 130.0, "threshold_mv": 12.0}
     data = direct.run(f"neuron, fixed: {truth}")
@@ -167,6 +171,21 @@ def test_the_best_point_is_saved_as_a_file_of_values(direct):
     assert saved == {"a": best(store)["parameters"]["a"], "c": 1e-20}
 
 
+def test_a_file_of_the_users_is_kept_when_the_best_point_is_saved(direct):
+    def search(budget):
+        direct.run(bowl(f"minimize: loss, budget: {budget}, save_best: best.yaml"))
+        return {path.name: path.read_text() for path in direct.folder.glob("best*")}
+
+    direct.write("best.yaml", "a: 1  # by hand")
+    first = search(12)
+    assert first["best.kept-1.yaml"] == "a: 1  # by hand"
+    second = search(24)
+    assert second.keys() == first.keys()
+    assert second["best.yaml"] != first["best.yaml"]
+    direct.write("best.yaml", edited := second["best.yaml"] + "c: 3\n")
+    assert search(24) == second | {"best.kept-2.yaml": edited}
+
+
 def rosenbrock(x):
     return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
 
@@ -179,6 +198,7 @@ FUNCTIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_it_needs_no_more_evaluations_than_the_library_called_directly(direct, name):
     function, whole = FUNCTIONS[name], name == "integers"

@@ -3,6 +3,7 @@
 import os
 import signal
 
+import pytest
 import xarray as xr
 
 import simlib
@@ -11,6 +12,7 @@ from tests.project import finish, wait_for
 SEARCH = {"ranges": {"a": [0, 5], "b": [0, 1]}, "targets": {"y": {"value": 250}}, "budget": 30}
 
 
+@pytest.mark.slow
 def test_the_candidates_are_the_same_on_one_core_and_on_two_after_a_kill(project, monkeypatch):
     project.study(fit=f"fixed: {{wait_s: 0.05}}, search: {SEARCH}", after="fixed_from: fit")
     process = project.start("run", "study.yaml", "--cores", "2")

@@ -116,6 +116,7 @@ def test_a_new_file_in_a_folder_that_is_listed(lab, names):
     assert lab.sweep() == [2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "body",
     [

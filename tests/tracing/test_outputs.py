@@ -35,6 +35,7 @@ def held_at_its_point(lab, body, meanwhile):
         assert run.result() == [1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["above", "link", "crowded", "large"])
 def test_a_program_that_writes_one_shared_file(lab, layout):
     folder = {"above": "../outside"}.get(layout, "output")
@@ -89,6 +90,7 @@ with contextlib.closing(sqlite3.connect(name)) as connection, connection:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["new", "there", "in a new folder", "by a program", "many"])
 def test_each_point_adds_its_row_to_a_database(lab, tracing, how):
     name, points = "out/r.db" if "folder" in how else "r.db", 150 if how == "many" else 12
@@ -193,10 +195,13 @@ def test_a_file_that_someone_changes_during_the_run_is_not_overwritten(lab):
         for name in ("thesis.tex", "out.txt", "new.txt"):
             lab.write(name, "mine")
 
+    lab.write("new.txt.from-simlib", "kept")
     held_at_its_point(lab, "for name in 'out', 'new': Path(f'{name}.txt').write_text('1')", edit)
     assert [Path(name).read_text() for name in ("thesis.tex", "out.txt", "new.txt")] == ["mine"] * 3
     assert Path("out.txt.from-simlib").read_text() == "1"
-    assert "someone changed" in lab.said
+    assert lab.said.count("someone changed") == 2
+    assert Path("new.txt.from-simlib").read_text() == "kept"
+    assert Path("new.txt.from-simlib.from-simlib").read_text() == "1"
 
 
 def test_a_new_file_appears_while_its_point_runs(lab):

@@ -31,11 +31,13 @@ OTHERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", KEEP_STATE + OTHERS)
 def test_a_small_sweep_gives_what_direct_calls_give(sweep, model):
     assert sweep(model, 8).y.values.tolist() == [*range(8)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", KEEP_STATE)
 def test_so_does_one_whose_processes_would_be_used_again(sweep, decisions, model):
     points = SMALL_SWEEP + 20
@@ -44,6 +46,7 @@ def test_so_does_one_whose_processes_would_be_used_again(sweep, decisions, model
     assert re.search("reused a process|fresh process: a point changed", decisions())
 
 
+@pytest.mark.slow
 def test_a_trace_that_lasts_for_one_point_is_found_by_repeating_some(sweep, decisions):
     found = sweep("sets_a_librarys_option_for_one_point", 600)
     assert found.y.values.tolist() == [*range(600)]
@@ -63,11 +66,13 @@ def test_isolate_true_does_not_take_points_from_reused_processes(sweep, decision
     assert computed(isolate=True) == computed() == 0
 
 
+@pytest.mark.slow
 def test_the_discarding_of_results_is_told(sweep, capfd):
     sweep("keeps_state_in_c", SMALL_SWEEP + 20)
     assert "another result in a fresh process" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_model_that_is_random_beyond_its_seed_still_runs(sweep, capfd):
     found = sweep("is_random", 1000)
     assert len(set(found.noise.values)) == 1000
@@ -76,6 +81,7 @@ def test_a_model_that_is_random_beyond_its_seed_still_runs(sweep, capfd):
     assert "discarded" not in said
 
 
+@pytest.mark.slow
 def test_isolate_false_keeps_one_process_for_each_worker(sweep):
     assert sweep("rebinds_a_global", 8, isolate=False).y.sum() > sum(range(8))
 
@@ -98,15 +104,18 @@ def test_returned_paths_are_those_of_a_direct_call(sweep, folder):
     assert found.folder.values.tolist() == [str(folder)] * 2
 
 
+@pytest.mark.slow
 def test_a_file_left_by_an_earlier_run_does_not_reach_new_points(sweep):
     sweep("resumes_from_a_file", 2)
     assert sweep("resumes_from_a_file", 5).y.values.tolist() == [*range(5)]
 
 
+@pytest.mark.slow
 def test_a_point_finds_the_file_that_its_input_wrote(sweep):
     assert sweep("analyses_a_trace", 8).y.values.tolist() == [*range(8)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [3, 2000])
 def test_a_named_result_keeps_its_values(folder, monkeypatch, points):
     monkeypatch.setattr("simlib.scheduling.runner.IN_MEMORY_GB", 1e-6)
@@ -115,3 +124,12 @@ def test_a_named_result_keeps_its_values(folder, monkeypatch, points):
     )
     first, second = (simlib.run_sweep("m.py:f", fixed={"k": k}, name="x") for k in (1, 2))
     assert (first.y.max(), second.y.min()) == (1, 2)
+
+
+@pytest.mark.parametrize("simulator", ["nest", "steps"])
+@pytest.mark.slow
+def test_a_simulator_gets_a_fresh_process_for_each_point(folder, simulator):
+    (folder / f"{simulator}.py").write_text("")
+    (folder / "m.py").write_text(f"import os, {simulator}\ndef f(k=0):\n    return os.getpid()\n")
+    found = simlib.run_sweep("m.py:f", grid={"k": range(130)}, cores=1)
+    assert len(set(found.value.values.tolist())) == 130

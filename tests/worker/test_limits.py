@@ -11,6 +11,7 @@ from simlib.worker.output_capture import LIMIT_BYTES
 pytestmark = pytest.mark.filterwarnings("ignore:.*points failed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["python", "compiled", "program"])
 def test_a_time_limit_costs_only_its_point(sweep, folder, how):
     found = sweep("hangs_at_two", 6, fixed={"how": how}, timeout_s=1.5)
@@ -20,6 +21,7 @@ def test_a_time_limit_costs_only_its_point(sweep, folder, how):
         assert not psutil.pid_exists(int((folder.parent / "shared" / "pid").read_text()))
 
 
+@pytest.mark.slow
 def test_progress_names_a_point_that_runs_long(sweep, monkeypatch, capfd):
     monkeypatch.setattr(progress, "_LONG_S", 0.1)
     monkeypatch.setattr(progress.Progress, "show", lambda self, now: now and print(now.line))
@@ -27,6 +29,7 @@ def test_progress_names_a_point_that_runs_long(sweep, monkeypatch, capfd):
     assert "5 of 6 points; hangs_at_two at k=2 has run for" in capfd.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("retries", "status"), [(0, 2), (1, 2), (2, 1), (5, 1)])
 def test_a_failed_point_gets_its_further_tries(sweep, folder, retries, status):
     assert sweep("fails_twice", 3, retries=retries).status.values.tolist() == [1, status, 1]
@@ -34,6 +37,7 @@ def test_a_failed_point_gets_its_further_tries(sweep, folder, retries, status):
     assert tries == [1, min(retries, 2) + 1, 1]
 
 
+@pytest.mark.slow
 def test_crashes_cost_their_points_and_logs_tell_why(sweep, folder, capsys):
     found = sweep("misbehaves", 6)
     assert found.status.values.tolist() == [1, 2, 2, 2, 1, 1]
@@ -57,6 +61,7 @@ def test_crashes_cost_their_points_and_logs_tell_why(sweep, folder, capsys):
     assert all(part in long for part in ("starting 4", "bytes left out", "the end"))
 
 
+@pytest.mark.slow
 def test_what_cannot_be_stored_stops_the_sweep_at_once(sweep, folder):
     with pytest.raises(RunError, match="'y'"):
         sweep("returns_a_function", 1000)

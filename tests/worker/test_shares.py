@@ -3,10 +3,13 @@
 import json
 from contextlib import closing
 
+import pytest
+
 from simlib.scheduling.runner import Runner
 from simlib.study.settings import Settings
 
 
+@pytest.mark.slow
 def test_the_runner_that_writes_the_store_repeats_no_failed_point(project, load, pool, monkeypatch):
     monkeypatch.chdir(project.folder)
     for a in (2.0, 3.0):

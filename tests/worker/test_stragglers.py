@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+import pytest
+
 import simlib
 
 MODEL = """
@@ -20,6 +22,7 @@ def simulate(k: int = 0):
 """
 
 
+@pytest.mark.slow
 def test_slow_neighbours_run_side_by_side_and_only_once(folder):
     (folder / "uneven.py").write_text(MODEL)
     grid = {"k": [*range(1500)]}

@@ -45,6 +45,7 @@ def run(model):
     return simlib.run_sweep(f"m.py:{model}", grid={"k": [0, 1, 2, 3]}, cores=1)
 
 
+@pytest.mark.slow
 def test_only_the_wrong_point_is_found_and_dropped(verify):
     assert "no point is cached" in verify("cell", 10, status=0)
     before = run("cell")
@@ -59,6 +60,7 @@ def test_only_the_wrong_point_is_found_and_dropped(verify):
     assert (after.noise == before.noise).values.tolist() == [True, True, False, True]
 
 
+@pytest.mark.slow
 def test_a_wrong_input_goes_with_the_point_that_took_it(verify):
     assert run("doubled").z.values.tolist() == [0, 2, 24, 6]
     assert "input cell at k=2" in verify("doubled", 0, "--drop", status=1)

@@ -16,6 +16,7 @@ from simlib.worker.remote_checks import check_code, check_environment, environme
 from tests.project import wait_for
 
 
+@pytest.mark.slow
 def test_a_long_run_goes_on_under_dask_which_listens_on_loopback_only(load, project, monkeypatch):
     monkeypatch.setattr("simlib.backends.local._WORTH_A_CLUSTER_S", 0.0)
     monkeypatch.chdir(project.folder)

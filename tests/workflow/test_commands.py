@@ -1,5 +1,6 @@
 """The command line and the Python interface."""
 
+import os
 import re
 import shutil
 import socket
@@ -37,9 +38,10 @@ def test_init_never_overwrites(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("example", ["quick", "full", "calibration"])
-def test_shipped_studies_are_valid(tmp_path, example):
+def test_shipped_studies_are_valid(tmp_path, example, capfd):
     assert main(["init", str(tmp_path), "--example", example]) == 0
     assert main(["check", str(tmp_path / "study.yaml")]) == 0
+    assert "Warning" not in capfd.readouterr().err
 
 
 @pytest.mark.parametrize("name", built_in_models())
@@ -52,6 +54,7 @@ def test_every_built_in_parameter_has_a_meaning_and_a_source(tmp_path, capsys, n
         assert re.search(rf"^{parameter.name} .*{re.escape(parameter.info.source)}", printed, re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["run", "snakemake"])
 def test_a_bad_study_stops_before_any_work(project, way):
     project.study(good="seeds: 1", bad="grid: {wait: [1]}")
@@ -62,6 +65,7 @@ def test_a_bad_study_stops_before_any_work(project, way):
     assert not (project.folder / "results").exists()
 
 
+@pytest.mark.slow
 def test_files_as_windows_saves_them_run(project):
     text = (
         "results_dir: my résults $HOME\r\nsweeps:\r\n  größe:\r\n    model: model.py:simulate\r\n"
@@ -78,6 +82,7 @@ def test_files_as_windows_saves_them_run(project):
     assert "Nothing to be done" in project.run()
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_an_error(project):
     project.study(s="seeds: 1")
     with socket.socket() as reserved:
@@ -88,6 +93,7 @@ def test_an_unreachable_scheduler_is_an_error(project):
     assert "Traceback" not in output
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_code_is_refused_over_tls(project, tmp_path):
     copy = shutil.copytree(ROOT / "simlib", tmp_path / "other" / "simlib")
     with (copy / "outputs" / "labelling.py").open("a") as file:
@@ -110,6 +116,7 @@ def test_a_worker_with_other_code_is_refused_over_tls(project, tmp_path):
     assert re.search("refused the worker on .*: simlib's sweep code is .* there", output)
 
 
+@pytest.mark.slow
 def test_run_sweep_from_an_unguarded_script_shares_the_cache_with_studies(project):
     script = """
     import numpy as np, simlib
@@ -137,3 +144,14 @@ def test_evaluate_runs_a_package_model_and_lets_its_exception_through(project, m
     project.write("raise-2.0", "")
     with pytest.raises(ValueError, match=r"at 2\.0"):
         simlib.evaluate("lab.cell:simulate", a=2)
+
+
+@pytest.mark.slow
+def test_the_debug_log_tells_of_batches_processes_and_cached_points(project):
+    project.study(s="grid: {a: [1]}")
+    project.run()
+    project.write("raise-1.0", "")
+    said = project.run(status=1, env=os.environ | {"SIMLIB_DEBUG": "1"})
+    assert re.search(r"not using the 1 points of .*raise-1.0 changed", said)
+    assert "s: sending a batch of 1 point" in said
+    assert "fresh process" in said

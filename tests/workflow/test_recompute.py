@@ -3,7 +3,11 @@
 import re
 import shutil
 
+import pytest
+
 from tests.project import HELPER, MODEL, contents
+
+pytestmark = pytest.mark.slow
 
 
 def planned(project):

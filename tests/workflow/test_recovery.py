@@ -10,6 +10,8 @@ import pytest
 
 from tests.project import Project, contents, finish, processes_of, wait_for
 
+pytestmark = pytest.mark.slow
+
 POINTS = 24
 STUDY = f"fixed: {{wait_s: 0.2}}, grid: {{a: {{start: 1, stop: {POINTS}, step: 1}}}}"
 # Two workers, each with a batch of half a second.
@@ -149,3 +151,12 @@ def test_the_models_own_programs_end_with_the_run(project, tmp_path, number):
     assert "Traceback" not in finish(process, status=None)
     wait_for(lambda: not processes_of(process.pid), timeout=20)
     assert not any(psutil.pid_exists(int(pid)) for pid in pids.read_text().split())
+
+
+def test_a_sweep_whose_result_cannot_be_stored_lets_the_others_finish(project):
+    project.write("bad.py", "def f(a: int = 0):\n    return {'cells': {a}}\n")
+    study = project.study(first="grid: {a: [1, 2]}, fixed: {wait_s: 1}", last="grid: {a: [3]}")
+    study.write_text(study.read_text().replace("  last", "  bad: {model: 'bad.py:f'}\n  last"))
+    assert "cells" in project.run(status=1)
+    assert project.store("first").y.values.tolist() == [100.001, 200.001]
+    assert project.store("last").y.item() == 300.001

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 SNAKEFILE = """
 import json
 from simlib.workflow.snakemake_parts import Snakemake
@@ -21,6 +23,7 @@ onstart:
 """
 
 
+@pytest.mark.slow
 def test_each_part(project):
     project.write("Snakefile", SNAKEFILE)
     project.write("study.yaml", "a: 1")

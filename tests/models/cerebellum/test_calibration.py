@@ -52,6 +52,7 @@ def test_the_score_has_a_slope_where_the_pause_is_missing_or_never_ends():
     assert score(**endless, silent_mv=-60) > score(**endless, silent_mv=-55)
 
 
+@pytest.mark.slow
 def test_the_score_measures_what_the_other_models_do():
     score = simlib.evaluate("calibration_score", **SMALL)
     ablated = simlib.evaluate("clock_lag", cs_pa=31, eta=0, **SMALL)
@@ -66,6 +67,7 @@ def test_the_score_measures_what_the_other_models_do():
         assert score[name] == pytest.approx(value, abs=0.01), name
 
 
+@pytest.mark.slow
 def test_a_silent_layer_has_a_score_and_a_bad_one():
     silent = simlib.evaluate("calibration_score", tonic_gaba_ns=20, **SMALL)["score"]
     assert math.inf > silent > 2 * simlib.evaluate("calibration_score", **SMALL)["score"]

@@ -18,6 +18,7 @@ def test_granule_cell_fires_at_the_published_times():
     np.testing.assert_allclose(spikes[[0, 1, 2, -1]], [108.261, 135.871, 161.896, 587.346], 0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["uniform", "multirate"])
 @pytest.mark.parametrize(("cell", "current_pa"), [("granule", 29.5), ("golgi", 50.0)])
 def test_cells_converge_to_an_adaptive_solver(cell, current_pa, scheme):

@@ -45,6 +45,7 @@ def test_that_comparison_notices_a_tenth_more_of_any_part(expected, name):
     assert largest_error_ms(granular_layer(changed), expected) > 0.1
 
 
+@pytest.mark.slow
 def test_the_kernel_is_right_on_a_processor_without_wide_vectors(expected, tmp_path):
     program = (
         "import json, sys\n"
@@ -59,6 +60,7 @@ def test_the_kernel_is_right_on_a_processor_without_wide_vectors(expected, tmp_p
     assert largest_error_ms(json.loads(output), expected) < 0.1
 
 
+@pytest.mark.slow
 def test_halving_the_step_keeps_the_rate_and_the_lag():
     def means(dt_ms):
         measures = []
@@ -105,6 +107,7 @@ def test_matching_changes_nothing_at_the_default_block():
     assert Control(matched=True).apply(Layer(eta=ETA)) == Layer()
 
 
+@pytest.mark.slow
 def test_matching_keeps_the_mean_nmda_conductance():
     blocked = granular_layer(Layer())["nmda_open_ns"]
     matched = granular_layer(Control(matched=True).apply(Layer(eta=0.0)))["nmda_open_ns"]

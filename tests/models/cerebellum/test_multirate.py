@@ -29,6 +29,7 @@ def errors_ms(layer, name, expected):
     )
 
 
+@pytest.mark.slow
 def test_a_small_network_converges_to_an_adaptive_solver():
     for name, expected in reference.network_spikes(COUPLED, seed=0).items():
         assert errors_ms(COUPLED, name, expected).max() < 0.3

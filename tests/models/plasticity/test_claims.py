@@ -107,6 +107,7 @@ def test_the_verdict_on_the_search_never_falls_as_occupancy_rises(stores, seed):
     assert set(ranks) == {0, 1, 2}
 
 
+@pytest.mark.slow
 def test_what_never_happens_is_not_drawn_as_a_time(stores):
     times, delays = draw(PAPER, "escape", stores).axes[1], draw(PAPER, "hebb", stores).axes[1]
     escaped = stores["plasticity_noise"].escape_time.notnull()

@@ -51,6 +51,7 @@ def test_courses_agree_with_an_adaptive_solver(seed, system):
     assert_allclose(x / alpha, expected / alpha, atol=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["reduced", "full"])
 def test_random_runs_end_on_the_closed_forms_or_say_that_they_do_not(system):
     converged = 0

@@ -23,6 +23,7 @@ def solved_states(gamma, alpha, beta):
                 yield support, state
 
 
+@pytest.mark.slow
 def test_closed_forms_list_exactly_the_states_that_are_not_unstable():
     regimes = Counter()
     for seed in range(600):

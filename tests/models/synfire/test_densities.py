@@ -16,6 +16,7 @@ def measures(**parameters):
     return np.array([trial(**parameters)[name] for name in MEASURES])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stimulus", [{"inhibition_mv": 0}, {"lead_ms": 13}, {"lead_ms": 27}])
 def test_the_plane_matches_spiking_neurons(stimulus):
     np.testing.assert_allclose(
@@ -32,6 +33,7 @@ def test_the_plane_records_the_distributions_that_neurons_have():
         assert (abs(plane[name] - neurons[name])[early].sum(axis=1) * width).max() < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "coarsest"), [("fp1d", 1), ("fp2d", 0.4)])
 def test_refinement_converges(method, coarsest):
     short = {"method": method, "settle_ms": 30, "start_ms": -22, "inhibition_mv": 4}

@@ -13,6 +13,7 @@ def assert_agrees(values, mean, error):
     assert abs(values.mean() - mean) < 4 * np.sqrt(values.var(ddof=1) / len(values) + error**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "name", "mean", "error"),
     [

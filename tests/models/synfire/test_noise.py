@@ -100,6 +100,7 @@ def test_seeds_stages_and_blocks_are_independent(sample, other):
     assert abs(product.mean()) < 4 / np.sqrt(product.size)
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_gives_the_same_spikes():
     script = (
         "import numpy as np\n"
