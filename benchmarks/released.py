@@ -1,6 +1,7 @@
-"""Today's code beside release ccbe923, which comes from the repository's history.
+"""Today's code beside the last release, which comes from the repository's history.
 
-Both run that release's own full study, from cold, and a million trivial points.
+Both run, from cold, a million trivial points, points that each start another Python, and that
+release's own full study.
 """
 
 import os
@@ -12,10 +13,23 @@ from benchmarks.commands import cost_of
 from benchmarks.peer_runner import ROOT, Figures, print_figures
 from simlib.storage.store import open_store
 
-RELEASE = "ccbe923"
-_MODEL = "def trivial(a: float = 0.0, b: float = 0.0):\n    return {'y': a * b}\n"
+RELEASE = "e094569"
+_MODELS = {
+    "trivial.py": "def f(a: float = 0.0, b: float = 0.0):\n    return {'y': a * b}\n",
+    "wrapper.py": (
+        "import subprocess, sys\n"
+        "def f(a: float = 0.0):\n"
+        "    return float(subprocess.check_output([sys.executable, __file__, str(a)]))\n"
+        "if __name__ == '__main__':\n"
+        "    import numpy\n"
+        "    print(numpy.sqrt(float(sys.argv[1])))\n"
+    ),
+}
 _AXIS = "{start: 1, stop: 1000, step: 1}"
-_MILLION = f"sweeps: {{s: {{model: 'models.py:trivial', grid: {{a: {_AXIS}, b: {_AXIS}}}}}}}\n"
+_SWEEPS = {
+    "million_points": f"model: 'trivial.py:f', grid: {{a: {_AXIS}, b: {_AXIS}}}",
+    "subprocess": "model: 'wrapper.py:f', grid: {a: {start: 1, stop: 300, step: 1}}",
+}
 
 
 def _seconds(code: Path, study: Path, folder: Path) -> float:
@@ -47,9 +61,12 @@ def measure() -> Figures:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
         cost_of(["python", "-m", "compileall", "-q", "simlib"], old)
-        Path(name, "models.py").write_text(_MODEL)
-        (million := Path(name, "million.yaml")).write_text(_MILLION)
-        for case, study in (("million_points", million), ("study", old / "config" / "config.yaml")):
+        for file, text in _MODELS.items():
+            Path(name, file).write_text(text)
+        studies = {case: Path(name, f"{case}.yaml") for case in _SWEEPS}
+        for case, study in studies.items():
+            study.write_text(f"sweeps: {{s: {{{_SWEEPS[case]}}}}}\n")
+        for case, study in (studies | {"study": old / "config" / "config.yaml"}).items():
             before, now = Path(name, f"{case}-before"), Path(name, f"{case}-now")
             before_s, now_s = _seconds(old, study, before), _seconds(ROOT, study, now)
             figures[f"{case}_variables_that_differ"] = _differences(before, now)

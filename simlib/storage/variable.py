@@ -20,7 +20,7 @@ Read = Callable[[Block, OutputSpec], Column]
 class Variable:
     """An output as it is stored.
 
-    `specs` has its `OutputSpec` in each block that holds it, and `gaps` marks the rows of a block that
+    `specs` has its spec in each block that holds it, and `gaps` marks the rows of a block that
     only stand for "no value". With `shared` values it is a coordinate common to all points.
     `orders` gives, by axis, the coordinate whose labels say where a point's values belong.
     `time_axis` names the output that it is to be drawn against.
