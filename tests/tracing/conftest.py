@@ -17,7 +17,11 @@ def sh(command):
 """
 
 
-@pytest.fixture(scope="module", params=["kernel", "conservative"])
+# The quick tests take the way that this system takes by itself.
+CONSERVATIVE = pytest.param("conservative", marks=() if kernel.obstacle() else pytest.mark.slow)
+
+
+@pytest.fixture(scope="module", params=["kernel", CONSERVATIVE])
 def tracing(request):
     """Which of the two ways of seeing files is used."""
     with pytest.MonkeyPatch.context() as patch:
