@@ -68,6 +68,8 @@ _CALLS: dict[str, tuple[int, int | None, list[_Path]]] = {
     "mkdirat": (258, 34, [_Path(Op.MKDIR, 1, 0)]),
     # Files can then be opened with no system call of their own.
     "io_uring_setup": (425, 425, []),
+    # Only for SIGCHLD; see `_spare_shell`.
+    "rt_sigaction": (13, 134, []),
 }
 _FIXED_FLAGS = {"creat": os.O_WRONLY | os.O_CREAT | os.O_TRUNC, "truncate": os.O_WRONLY}
 # The calls by which 32-bit programs open files. They are reported, but not understood.
@@ -88,6 +90,7 @@ _SET_MODE_FILTER, _SPEC_ALLOW, _NEW_LISTENER, _WAIT_KILLABLE = 1, 4, 8, 32
 _RECEIVE, _SEND, _SET_FLAGS = 0xC0502100, 0xC0182101, 0x40082104
 _CONTINUE = _SYNC_WAKE_UP = 1
 _SET_NO_NEW_PRIVS = 38
+_SIGCHLD, _SA_RESTART = 17, 0x10000000
 _AT_FDCWD, _AT_EMPTY_PATH, _O_PATH, _O_TMPFILE = -100, 0x1000, 0o10000000, 0o20000000
 _NOTIFICATION, _RESPONSE = struct.Struct("=QIIiIQ6Q"), struct.Struct("=QqiI")
 _EMPTY_NOTIFICATION = bytes(_NOTIFICATION.size)
@@ -128,9 +131,11 @@ def _filter() -> bytes:
     for number in _FOREIGN_OPENS:
         foreign += [(_IF_EQUAL, 0, 1, number), notify]
     code = [load_arch, (_IF_EQUAL, len(foreign) + 1, 0, _ARCH), *foreign, allow, load_number]
-    for number, (_, paths) in _BY_NUMBER.items():
+    for number, (name, paths) in _BY_NUMBER.items():
         body = [notify]
-        if paths and paths[0].op is Op.STAT and paths[0].flags:  # With that flag, it is fstat.
+        if name == "rt_sigaction":
+            body = [(_LOAD, 0, 0, 16), (_IF_EQUAL, 1, 0, _SIGCHLD), allow, notify]
+        elif paths and paths[0].op is Op.STAT and paths[0].flags:  # With that flag, it is fstat.
             load_flags = (_LOAD, 0, 0, 16 + 8 * paths[0].flags)
             body = [load_flags, (_IF_SET, 0, 1, _AT_EMPTY_PATH), allow, notify]
         code += [(_IF_EQUAL, 0, len(body), number), *body]
@@ -167,7 +172,11 @@ class Listener:
             paths, accesses = [], []
         except OSError:  # The thread has ended, or the call has a bad argument and will fail.
             accesses = []
-        for access in accesses if paths else [Access(Op.UNSEEN)]:
+        if name == "rt_sigaction":
+            _spare_shell(thread, arguments[1])
+        elif not paths:
+            handle(Access(Op.UNSEEN))
+        for access in accesses:
             handle(access)
         try:  # noqa: SIM105 (`suppress` would add a tenth to the time of a call)
             fcntl.ioctl(self.descriptor, _SEND, _RESPONSE.pack(key, 0, 0, _CONTINUE))
@@ -204,6 +213,19 @@ class Listener:
 
 
 _LOOKS = (Op.STAT, Op.READ)
+
+
+def _spare_shell(thread: int, action: int) -> None:
+    """Add SA_RESTART to the handler of SIGCHLD that a shell is about to set.
+
+    A signal interrupts a call that waits for the supervisor. Some shells would then take a file for
+    missing, just because a background job has ended. Other programs may rely on being interrupted.
+    """
+    with suppress(OSError):
+        if action and os.path.basename(os.readlink(f"/proc/{thread}/exe")) in ("dash", "busybox"):
+            flags = int.from_bytes(_read(thread, action + 8, 8), sys.byteorder) | _SA_RESTART
+            with open(f"/proc/{thread}/mem", "r+b", buffering=0) as memory:
+                os.pwrite(memory.fileno(), flags.to_bytes(8, sys.byteorder), action + 8)
 
 
 def _read(thread: int, address: int, size: int) -> bytes:

@@ -136,6 +136,13 @@ def test_what_is_no_input_is_left_out(lab, body):
     assert (lab.sweep(2), lab.computed) == ([1, 2], False)
 
 
+def test_the_end_of_a_background_job_hides_no_file_from_a_shell(lab):
+    lab.write("a.txt", "1")
+    probes = "for j in $(seq 10); do [ -f a.txt ] || echo missed; done"
+    lab.model(f"return sh('for i in $(seq 60); do sleep 0.00$((i % 9)) & {probes}; done; wait')")
+    assert lab.sweep(2) == ["", ""]
+
+
 def test_a_source_that_make_finds_up_to_date(lab):
     lab.write("Makefile", "sim: sim.src\n\tsed s/^/echo\\ / sim.src > sim && chmod +x sim\n")
     source = lab.write("sim.src", "1\n")
