@@ -26,13 +26,15 @@ from simlib.utils.ownership import is_simlib
 NOTICE = (
     "simlib cannot see which files programs and compiled code open, since {cause}. So every file "
     "of the working folder counts as an input of a model that uses them. What they read or write "
-    "elsewhere, or in a folder of over 500 files, under a name that they compute stays unseen"
+    "elsewhere, or in a folder of over 500 files, under a name that they compute stays unseen: an "
+    "edit of such a file is missed, and points that write it side by side may mix their results"
 )
 # Kinds of text file that name other files which they load.
 _SCRIPTS = frozenset(
     """.hoc .ses .tem .mod .inc .g .sli .ode .sh .bash .m .jl .r .pl .lua .tcl .c .cpp .h .f90
-    .xml .nml .inp .in .cfg .conf .ini""".split()  # noqa: SIM905
+    .xml .nml .inp .in .cfg .conf .ini .mk .cmake .awk""".split()  # noqa: SIM905
 )
+_MAKEFILES = ("Makefile", "makefile", "GNUmakefile")
 _LARGEST_SCRIPT_BYTES = 1_000_000
 _MOST_MATCHES = 200
 _NAME = re.compile(r"[\w./~+-]*\w\.[A-Za-z]\w{0,9}\b")
@@ -202,7 +204,7 @@ def _loaded_by(path: str, working_dir: str) -> Iterable[str]:
         return [*(str(file.path) for file in own), *files_named(names, [folder, working_dir])]
     if suffix in {*_SCRIPTS, ""} and os.path.getsize(path) <= _LARGEST_SCRIPT_BYTES:
         content = Path(path).read_bytes()
-        if suffix or content.startswith(b"#!"):
+        if suffix or content.startswith(b"#!") or os.path.basename(path) in _MAKEFILES:
             names = _NAME.findall(content.decode(errors="replace"))
             return files_named(set(names), [folder, working_dir])
     return []

@@ -190,6 +190,13 @@ class FileTracker:
             back.copy_moved_links(written)
             read = {use.file.target for use in self.uses.values() if use.kind != "status"}
             back.inputs.update(read.intersection(written))
+            self._notes += [
+                f"points read and then replace {use.file.target}; each finds it as you last left "
+                "it, in later runs too, and not as another point did"
+                for use in self.uses.values()
+                if use.kind == "file" and use.state != MISSING
+                if use.file.target in written and not self.is_log(use.file.target)
+            ]
         for target, write in self._writes.items():
             # A coarse clock would not show a change to a file that is so new.
             is_new = may_be_newer(write.key, write.since_s) and clock_lag_s(write.key) > 1
@@ -318,7 +325,7 @@ class FileTracker:
         if found and key and kind != "status":
             self._notes.append(
                 f"points read {target} as other points left it, so their results may depend on "
-                "the order in which they ran"
+                "the order in which they ran; if they do, give each point a copy of its own"
             )
         return Use(file, kind, found[-1] if found else state_of(kind, file.on_disk), key)
 

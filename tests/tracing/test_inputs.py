@@ -156,6 +156,14 @@ def test_a_source_that_make_finds_up_to_date(lab):
     assert (lab.sweep(2), lab.computed) == ([2, 2], False)
 
 
+def test_a_file_elsewhere_that_only_a_makefile_names(lab):
+    lab.write("Makefile", "all:\n\t@cat ../outside/k.h\n")
+    lab.model("return int(sh('make -s'))")
+    for value in (1, 2):
+        lab.write(lab.outside / "k.h", str(value))
+        assert lab.sweep() == [value]
+
+
 def test_a_package_of_another_environment(lab, tracing):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
     (packages,) = Path("env").glob("lib/python*/site-packages")

@@ -185,6 +185,7 @@ def test_every_point_finds_a_template_as_the_user_left_it(lab):
     lab.model(body)
     assert lab.sweep(3) == ["g = 1", "g = 2", "g = 3"]
     assert lab.sweep(5)[3:] == ["g = 4", "g = 5"]
+    assert "finds it as you last left it" in lab.said
 
 
 def test_a_file_that_someone_changes_during_the_run_is_not_overwritten(lab):
