@@ -183,7 +183,7 @@ class PointCache:
             self._sort(block, keys)
 
     def _sort(self, block: Block, keys: Keys) -> None:
-        if changes := self._changes(block):
+        if changes := ", ".join(self._changes(block)):
             log.debug("not using the %d points of %s: %s changed", len(keys), block.path, changes)
             self._outdated.append((block, keys))
         else:

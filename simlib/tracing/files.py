@@ -115,7 +115,7 @@ class FileTracker:
     def real_path(self, path: str) -> str:
         """Return the path in the user's folders that a point's path stands for."""
         path = self.sandbox.real_path(path) if self.sandbox else path
-        return path.removeprefix(self.copy_of_model)
+        return path.removeprefix(self.copy_of_model) or os.sep
 
     def is_log(self, target: str) -> bool:
         """Say whether points append to a file."""

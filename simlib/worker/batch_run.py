@@ -197,7 +197,8 @@ class BatchRun:
             if reason:
                 self._runner.preload(ran.imported)
             if reason and not is_fresh:
-                self._check_reuse()
+                # What it changed may have been left by the point that filled a `functools` cache.
+                self._check_reuse(forced=bool(ran.changed))
 
     def _reason_to_end(self, ran: ChunkResult, process: ProcessHandle, is_fresh: bool) -> str:
         """Return why a process is to run no further point, or ""."""
@@ -260,10 +261,10 @@ class BatchRun:
         if decision not in self._result.decisions:
             self._result.decisions.append(decision)
 
-    def _check_reuse(self) -> None:
+    def _check_reuse(self, *, forced: bool = False) -> None:
         """Repeat the last points of a reused process in a fresh one, backwards, and compare."""
         unchecked = [index for index in self._reused if index not in self._checked]
-        if not unchecked or not self._reuse.check_is_due(self._batch):
+        if not unchecked or not (forced or self._reuse.check_is_due(self._batch)):
             return
         self._checked.update(unchecked)
         indices = unchecked[::-1][: math.ceil(len(unchecked) * _CHECKED_SHARE)]
@@ -290,18 +291,26 @@ class BatchRun:
         self._discard_reused()
 
     def _repeat(self, indices: list[int]) -> tuple[dict[int, Outputs], float]:
-        """Return what as many of the points as one chunk takes give in a new process."""
+        """Return what the points give in a new process, up to one that changes it; and the time."""
+        found: dict[int, Outputs] = {}
+        wall_s = 0.0
         try:
             process = self._runner.new_process()
-            ran = self._runner.run(process, self._make_chunk(indices), keep_files=False)
+            while rest := indices[len(found) :]:
+                ran = self._runner.run(process, self._make_chunk(rest), keep_files=False)
+                results, wall_s = dict(ran.results()), wall_s + ran.wall_s
+                found |= {rest[number]: results.get(number, {}) for number in range(ran.count)}
+                if ran.changed:
+                    break
+                self._runner.reset_files()
+                self._server.printed.take()
             self._runner.end(process)
         except (ProcessDied, RetryChunk):
             return {indices[0]: {}}, 0.0
         finally:
             self._runner.reset_files()
             self._server.printed.take()
-        results = dict(ran.results())
-        return {indices[number]: results.get(number, {}) for number in range(ran.count)}, ran.wall_s
+        return found, wall_s
 
     def _discard_reused(self) -> None:
         for index in self._reused:

@@ -33,7 +33,7 @@ _PICKLED_LIBRARIES = ("pandas", "xarray", "scipy", "networkx")
 class ModuleState:
     """The values that can be reached from a model's modules and function, as they are now.
 
-    ModuleState inside compiled libraries is out of its sight.
+    State inside compiled libraries is out of its sight.
     """
 
     def __init__(self, modules: Iterable[types.ModuleType], function: Callable[..., Any]) -> None:

@@ -89,7 +89,7 @@ def warms_a_remembered_cell_for_one_point(k: int = 0):
 
 def sets_a_librarys_option_for_one_point(k: int = 0):
     y = k + (decimal.getcontext().prec != 28)
-    decimal.getcontext().prec = 5 if k % 5 == 3 else 28
+    decimal.getcontext().prec = 5 if k % 3 == 1 else 28
     return {"y": y}
 
 

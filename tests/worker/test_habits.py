@@ -48,8 +48,8 @@ def test_so_does_one_whose_processes_would_be_used_again(sweep, decisions, model
 
 @pytest.mark.slow
 def test_a_trace_that_lasts_for_one_point_is_found_by_repeating_some(sweep, decisions):
-    found = sweep("sets_a_librarys_option_for_one_point", 600)
-    assert found.y.values.tolist() == [*range(600)]
+    found = sweep("sets_a_librarys_option_for_one_point", 6000)
+    assert found.y.values.tolist() == [*range(6000)]
     assert "in a fresh process; y differed" in decisions()
 
 
