@@ -112,9 +112,10 @@ def test_on_one_core_and_backwards_on_two(example, name, needs, sweep):
     direct = study.direct(sweep)
     assert direct[0][1] != direct[-1][1]
     assert_equal(study.run(sweep, cores=1), direct)
-    assert_equal(study.run(sweep, cores=2, results="results-2", backwards=True), direct)
     study.run(sweep, cores=2)
     assert "Nothing to be done" in study.said
+    # This comes last: to the first results folder, the files that it writes are someone's edits.
+    assert_equal(study.run(sweep, cores=2, results="results-2", backwards=True), direct)
 
 
 @pytest.mark.parametrize(
