@@ -24,6 +24,7 @@ def read(project):
     return read_
 
 
+@pytest.mark.slow
 def test_points_that_are_not_finished_have_status_0(project, read, run):
     grid = "grid: {a: [0.6], b: [1, 2, 3]}, seeds: 2"
     assert_array_equal(read(s=grid).status, np.zeros((1, 3, 2)))
@@ -34,6 +35,7 @@ def test_points_that_are_not_finished_have_status_0(project, read, run):
     assert_array_equal(found.y, [[1, np.nan], [np.nan, np.nan], [3, np.nan]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "budget"),
     [

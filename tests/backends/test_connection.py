@@ -40,6 +40,7 @@ def test_a_scheduler_over_tls(trouble, project):
             trouble.start(address | {"dask_wait_s": 1}, "plain", 3).result(90)
 
 
+@pytest.mark.slow
 def test_an_address_at_which_nothing_listens(trouble):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"tcp://127.0.0.1:{taken.getsockname()[1]}"

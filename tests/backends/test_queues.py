@@ -153,6 +153,7 @@ def test_a_run_outlasts_a_refusal_and_a_job_that_dies(commands, trouble, project
     assert not list(project.folder.glob("results/.simlib/tls-*"))
 
 
+@pytest.mark.slow
 def test_jobs_are_asked_for_before_any_point_has_ended(commands, trouble):
     folder = commands(
         sbatch='echo $$ >>"$0.ids"; echo "Submitted batch job $$"', scancel='echo "$@" >"$0.ids"'

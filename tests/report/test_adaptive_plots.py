@@ -41,6 +41,7 @@ def test_a_search_shows_its_course_its_misses_and_an_edge(run, report):
     assert "Not drawn" not in page
 
 
+@pytest.mark.slow
 def test_a_refinement_in_one_parameter_names_its_boundaries(run, report):
     ds = run("refine: {output: step, ranges: {a: [0, 1]}, tolerance: 1e-3}")
     lines = adaptive_plots.boundary(ds).axes[0].collections[0].get_segments()

@@ -48,6 +48,7 @@ def test_a_paper_lists_its_figures_without_importing_them(package):
     assert "toy_paper.judges" not in sys.modules
 
 
+@pytest.mark.slow
 def test_verdicts(project, run, package):
     marked = claims_in(package, "judges")
     assert list(marked) == [Claim(1, "y is large", "=1+1", "y > 150", ("s",), "judges:judge", "")]

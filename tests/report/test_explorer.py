@@ -82,6 +82,7 @@ def test_choosing_sliding_and_hovering(project, run, report, tmp_path):
     assert found["trace"] == ["t_ms (ms)", times, [4 * t for t in times]]
 
 
+@pytest.mark.slow
 def test_a_search_opens_on_its_objective(project, run, report, tmp_path):
     project.write("model.py", MODEL)
     ds = run("search: {ranges: {a: [0, 2], b: [1, 9]}, maximize: z, budget: 12}, seeds: 2")

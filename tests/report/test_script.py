@@ -125,6 +125,7 @@ def test_claims_are_judged_one_by_one_and_counted_by_kind(run, report):
     assert "<i>rises" not in text
 
 
+@pytest.mark.slow
 def test_failed_points_stop_a_claim_but_not_a_figure(run, report):
     run("grid: {a: [1, -5, 3]}, exclude: 'a == 3'")
     text = """
@@ -218,6 +219,7 @@ def test_an_edit_redraws_and_simulates_nothing(project, load, study_with):
     assert changed(text.replace("Caption", "Other")) == redone
 
 
+@pytest.mark.slow
 def test_importing_from_a_paper_does_not_take_over_its_figures(load, study_with, monkeypatch):
     load("grid: {a: [1]}")
     module = "simlib.models.saccade.figures.activity"

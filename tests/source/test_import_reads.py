@@ -58,6 +58,7 @@ def test_data_that_is_read_before_the_call_counts(project, monkeypatch, source):
         assert run_sweep("m.py:f", cores=1)["y"] == gain
 
 
+@pytest.mark.slow
 def test_the_calling_script_is_no_part_of_a_model_that_imports_multiprocessing(project):
     project.write("m.py", "import multiprocessing\ndef f():\n    return 1\n")
     script = """

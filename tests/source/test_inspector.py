@@ -49,6 +49,7 @@ def _in_the_project(project, monkeypatch):
     monkeypatch.chdir(project.folder)
 
 
+@pytest.mark.slow
 def test_import_checks_and_inputs_all_run_elsewhere(project, capfd):
     project.write("work/x", "")
     project.write("staged.py", STAGED)
@@ -70,6 +71,7 @@ def test_two_sweeps_of_a_model_that_changes_folder_beside_others(project):
     assert [project.store(name).y.values.tolist() for name in names[:2]] == [[1, 9], [2, 9]]
 
 
+@pytest.mark.slow
 def test_the_callers_own_classes_stand_for_the_models(project, monkeypatch):
     project.write("cells.py", STAGED.replace("os.chdir", "str"))
     monkeypatch.syspath_prepend(project.folder)
@@ -93,6 +95,7 @@ def test_a_file_that_ends_its_process_is_a_clear_error(project, capsys, ending, 
     assert "It printed: bye" in said
 
 
+@pytest.mark.slow
 def test_the_import_sees_no_arguments_sets_up_no_logging_and_is_heard_once(project, capsys):
     top = """
     import argparse, logging

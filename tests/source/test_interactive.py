@@ -69,6 +69,7 @@ def key(function):
     return load_function(function).code.fingerprint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "result"), [("scaled", 1), ("strong", 10), ("twice", 2)])
 def test_the_named_object_is_called_and_shares_its_cache_with_a_study(project, model, name, result):
     model.UNUSED = 2
@@ -80,6 +81,7 @@ def test_the_named_object_is_called_and_shares_its_cache_with_a_study(project, m
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -262,6 +264,7 @@ def simulate(method: str = "spawn"):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spawn", "fork"])
 def test_a_pool_finds_the_functions_of_a_file_and_of_cells(project, model, method):
     project.write("pooled.py", POOL)

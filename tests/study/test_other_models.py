@@ -35,6 +35,7 @@ def decay(tau=10 * units.ms, delay=1 * units.ms):
 """
 
 
+@pytest.mark.slow
 def test_a_search_over_nested_parameters_hands_on_its_best_point_either_way(tmp_path):
     direct = Direct(tmp_path, NESTED)
     direct.write("data.txt", "5")

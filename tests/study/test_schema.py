@@ -151,6 +151,7 @@ def test_both_refuse(complaint, entries):
     assert not VALIDATOR.is_valid(study)
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_schema_that_fits_the_shipped_studies(project, capsys):
     assert main(["schema", str(project.study(s="seeds: 1"))]) == 0
     schema = json.loads(capsys.readouterr().out)

@@ -117,6 +117,7 @@ def test_a_search_goes_on_after_it_has_converged(direct, ranges):
     assert store.restart.max() > 0
 
 
+@pytest.mark.slow
 def test_targets_and_an_optimum_on_the_edge(direct):
     targets = "sum: {value: 3, tolerance: 0.5}, gap: {at_least: 0}"
     store = direct.run(bowl(f"targets: {{{targets}}}, budget: 300"))

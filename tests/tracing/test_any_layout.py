@@ -79,7 +79,7 @@ def identity(name):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 16))]
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in [0, *range(2, 16)])]
 )
 def test_a_random_model_in_a_random_project(lab, tmp_path, seed):
     steps, inputs, outputs, others, pick = draw(seed)

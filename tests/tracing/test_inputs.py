@@ -70,6 +70,7 @@ def test_an_edit_is_noticed_and_no_other(lab, files, tracing, body, name):
     assert re.search(f"computing again, since .*{Path(name).name}.* changed", lab.said)
 
 
+@pytest.mark.slow
 def test_undoing_an_edit_finds_the_old_points_also_through_a_functools_cache(lab):
     top = "import functools\ngain = functools.cache(lambda: int(Path('gain.txt').read_text()))"
     lab.model("return k * gain()", top)
@@ -78,6 +79,7 @@ def test_undoing_an_edit_finds_the_old_points_also_through_a_functools_cache(lab
         assert (lab.sweep(2), lab.computed) == ([gain, 2 * gain], computed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "body",
     [
@@ -96,6 +98,7 @@ def test_a_file_that_appears(lab, body):
     assert lab.sweep() == [2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     [
@@ -143,6 +146,7 @@ def test_the_end_of_a_background_job_hides_no_file_from_a_shell(lab):
     assert lab.sweep(2) == ["", ""]
 
 
+@pytest.mark.slow
 def test_a_source_that_make_finds_up_to_date(lab):
     lab.write("Makefile", "sim: sim.src\n\tsed s/^/echo\\ / sim.src > sim && chmod +x sim\n")
     source = lab.write("sim.src", "1\n")
@@ -164,6 +168,7 @@ def test_a_file_elsewhere_that_only_a_makefile_names(lab):
         assert lab.sweep() == [value]
 
 
+@pytest.mark.slow
 def test_a_package_of_another_environment(lab, tracing):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
     (packages,) = Path("env").glob("lib/python*/site-packages")
@@ -177,6 +182,7 @@ def test_a_package_of_another_environment(lab, tracing):
     assert lab.sweep() == [22]
 
 
+@pytest.mark.slow
 def test_a_file_elsewhere_that_compiled_code_opens(lab, tracing):
     top = "import ctypes\nlibc = ctypes.CDLL(None)"
     body = """
@@ -204,6 +210,7 @@ def test_a_program_that_needs_its_privileges_keeps_them(lab):
     assert "simlib cannot see" in lab.said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "read", ["os.environ['LAB_DATA']", "os.getenv('LAB_DATA')", "os.path.expandvars('$LAB_DATA')"]
 )
@@ -222,6 +229,7 @@ def test_an_environment_variable(lab, monkeypatch, read, on_import):
     assert not any(b"secret" in p.read_bytes() for p in Path("results").rglob("*") if p.is_file())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["'data/a.txt'", "HERE / 'data/a.txt'"])
 @pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
 def test_a_project_in_another_place_goes_by_its_own_files(lab, monkeypatch, path, carry):
@@ -234,6 +242,7 @@ def test_a_project_in_another_place_goes_by_its_own_files(lab, monkeypatch, path
     assert lab.sweep() == [2]
 
 
+@pytest.mark.slow
 def test_equal_models_in_two_folders_do_not_share_their_data(lab):
     lab.model("return int((HERE / 'a.txt').read_text())")
     lab.write("twin/m.py", Path("m.py").read_text())
@@ -295,6 +304,7 @@ def install(folder, name, version, files):
         (folder / path).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "version", "files", "said"),
     [

@@ -67,6 +67,7 @@ def test_one_file_by_two_paths(lab, body):
     assert lab.sweep(6) == [*range(1, 7)]
 
 
+@pytest.mark.slow
 def test_a_database_that_another_program_has_open_is_only_read(lab):
     with closing(sqlite3.connect("cells.db", isolation_level=None)) as other:
         other.executescript("pragma journal_mode=wal; create table t(k); insert into t values (1)")
@@ -231,6 +232,7 @@ def test_moving_large_files_about_loses_none(lab, body):
     assert os.listdir(lab.outside / "inner") == ["b.txt"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["time.sleep(600)", "raise OSError"])
 def test_a_further_try_finds_its_own_checkpoint(lab, ending):
     body = f"""
@@ -256,6 +258,7 @@ def coarse(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
+@pytest.mark.slow
 def test_a_disk_with_whole_seconds_and_no_access_times(lab, coarse, monkeypatch):
     monkeypatch.setenv("SIMLIB_SCRATCH", str(coarse / "scratch"))
     (coarse / "study").mkdir()

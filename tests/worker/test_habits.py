@@ -53,6 +53,7 @@ def test_a_trace_that_lasts_for_one_point_is_found_by_repeating_some(sweep, deci
     assert "in a fresh process; y differed" in decisions()
 
 
+@pytest.mark.slow
 def test_isolate_true_does_not_take_points_from_reused_processes(sweep, decisions):
     def computed(**keys):
         before = len(decisions())
@@ -86,11 +87,13 @@ def test_isolate_false_keeps_one_process_for_each_worker(sweep):
     assert sweep("rebinds_a_global", 8, isolate=False).y.sum() > sum(range(8))
 
 
+@pytest.mark.slow
 def test_what_was_not_isolated_is_not_taken_for_isolated(sweep):
     sweep("rebinds_a_global", 8, isolate=False)
     assert sweep("rebinds_a_global", 8).y.values.tolist() == [*range(8)]
 
 
+@pytest.mark.slow
 def test_files_that_points_write_are_kept(sweep, folder):
     (folder / "calls.log").write_text("earlier\n")
     sweep("saves_a_trace", 6)
@@ -98,6 +101,7 @@ def test_files_that_points_write_are_kept(sweep, folder):
     assert sorted((folder / "calls.log").read_text().split()) == [*"012345", "earlier"]
 
 
+@pytest.mark.slow
 def test_returned_paths_are_those_of_a_direct_call(sweep, folder):
     found = sweep("names_its_file", 2)
     assert found.file.values.tolist() == [str(folder / "0.txt"), str(folder / "1.txt")]

@@ -47,6 +47,7 @@ seed()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("other", "seed"), [("random.seed(7)", 7), ("random.random()", 0)])
 def test_a_seed_at_the_top_of_the_file_holds_unless_the_sweep_has_seeds(
     folder, capsys, other, seed
@@ -64,6 +65,7 @@ def test_a_seed_at_the_top_of_the_file_holds_unless_the_sweep_has_seeds(
     assert "checked 2 of 2 points, none wrong" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", ["", "torch.manual_seed(5)"])
 def test_pytorchs_generator(folder, monkeypatch, top):
     (packages := folder.with_name("site-packages")).mkdir()
@@ -75,6 +77,7 @@ def test_pytorchs_generator(folder, monkeypatch, top):
     assert simlib.run_sweep("m.py:f").value == random.Random(5 if top else 0).random()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("generator", "is_told"), [("RNG", True), ("np.random", False)])
 def test_equal_replicates_get_a_notice(folder, capfd, generator, is_told):
     top = "import numpy as np\nRNG = np.random.default_rng(1)"
@@ -83,6 +86,7 @@ def test_equal_replicates_get_a_notice(folder, capfd, generator, is_told):
     assert ("every seed gave the same results" in capfd.readouterr().err) == is_told
 
 
+@pytest.mark.slow
 def test_a_default_seed_that_is_not_used_is_told_once(folder, capfd):
     (folder / "m.py").write_text("def f(k=0, seed: int = 12345): return seed")
     for _ in range(2):

@@ -67,6 +67,7 @@ def test_a_wrong_input_goes_with_the_point_that_took_it(verify):
     assert run("doubled").z.values.tolist() == [0, 2, 4, 6]
 
 
+@pytest.mark.slow
 def test_an_output_that_tells_the_time_is_not_wrong(verify):
     first = run("stamped").second.max()
     wait_for(lambda: time.time() > first + 1)
@@ -75,6 +76,7 @@ def test_an_output_that_tells_the_time_is_not_wrong(verify):
     assert "beyond its seed: day, second" in said
 
 
+@pytest.mark.slow
 def test_a_mistake_of_the_engine_is_found(verify, folder, monkeypatch):
     """The engine is made to overlook that the import seeds NumPy."""
     source = "import numpy\nnumpy.random.seed(42)\ndef f(k=0): return numpy.random.random()"

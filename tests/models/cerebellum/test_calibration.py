@@ -73,6 +73,7 @@ def test_a_silent_layer_has_a_score_and_a_bad_one():
     assert math.inf > silent > 2 * simlib.evaluate("calibration_score", **SMALL)["score"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"eta": 0}, {"magnesium_mm": 0.2}, {"magnesium_mm": 2.4}])
 def test_the_measured_control_keeps_the_mean_conductance(change):
     # Without inhibition the granule cells do the same whatever the Golgi cells get.
@@ -106,6 +107,7 @@ def test_no_reported_seed_had_a_part_in_a_search():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["calibration_check.yaml", "calibration_sensitivity.yaml"])
 def test_the_studies_of_the_calibrations_are_valid(study):
     assert main(["check", str(CONFIG / study)]) == 0

@@ -32,6 +32,7 @@ def largest_error_ms(run, expected):
     return max(errors)
 
 
+@pytest.mark.slow
 def test_a_small_network_agrees_with_a_float64_reference(expected):
     assert all(sum(map(len, trains)) >= 6 for trains in expected.values())
     assert largest_error_ms(granular_layer(SMALL), expected) < 0.1

@@ -102,6 +102,7 @@ def test_a_spike_in_the_last_part_of_a_long_step_is_kept():
         assert run["granule_spike_time_ms"][:1] == pytest.approx([first_ms], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_means_of_a_whole_trial_agree_with_the_uniform_scheme():
     old, new = (granular_layer(Layer(rows=16, scheme=name)) for name in ("uniform", "multirate"))
     for output in ("granule_rate_hz", "nmda_bound_ns", "nmda_open_ns"):

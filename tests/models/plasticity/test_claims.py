@@ -144,6 +144,7 @@ def test_every_claim_names_a_figure():
     assert {claim.figure for claim in PAPER.claims} <= {figure.name for figure in PAPER.figures}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [figure.name for figure in PAPER.figures])
 def test_every_panel_has_data_and_labels(stores, name):
     panels = [ax for ax in draw(PAPER, name, stores).axes if ax.axison]

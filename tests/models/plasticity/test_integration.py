@@ -113,6 +113,7 @@ def test_gamma_alone_is_enough(n):
     assert_allclose(weight, np.array([1, -1, 1, -1, 1][:n]) / (n + 1))
 
 
+@pytest.mark.slow
 def test_basin_shares():
     winners = [run(seed, beta=0.2, duration=60)["winner"] for seed in range(1000)]
     shares = np.bincount(winners, minlength=5)[1:] / 1000

@@ -14,6 +14,7 @@ def test_the_balance_rises_within_a_millionth_of_each_boundary(below, beta):
     assert [side["balance"] for side in sides] == [below, below + 1]
 
 
+@pytest.mark.slow
 def test_counts_agree_with_the_closed_forms_for_unsorted_and_tied_synapses():
     tested = 0
     for gamma, _, beta in map(random_case, range(60)):

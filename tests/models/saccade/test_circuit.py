@@ -108,6 +108,7 @@ def test_a_replaced_wiring_with_a_new_unit():
     assert_array_equal(run["prf_step"], [8, 14, 20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "gating", "leading", "count"),
     [

@@ -125,6 +125,7 @@ def test_every_claim_names_a_figure():
     assert {claim.figure for claim in PAPER.claims} <= {figure.name for figure in PAPER.figures}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text"),
     [

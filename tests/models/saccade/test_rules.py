@@ -24,6 +24,7 @@ def test_every_combination_agrees_with_exact_arithmetic(rule, steps):
         assert_array_equal(run.energy, reference(circuit)[0])
 
 
+@pytest.mark.slow
 def test_each_combination_equals_a_run_of_its_own():
     survey = evaluate("saccade_rules", steps=4000)
     assert len(set(survey["flags"])) == 64

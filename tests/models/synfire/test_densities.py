@@ -24,6 +24,7 @@ def test_the_plane_matches_spiking_neurons(stimulus):
     )
 
 
+@pytest.mark.slow
 def test_the_plane_records_the_distributions_that_neurons_have():
     plane, neurons = trial(method="fp2d", record=True), trial(**SPIKING, record=True)
     early = plane["time_ms"] <= 0

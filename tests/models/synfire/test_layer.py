@@ -31,6 +31,7 @@ def test_spiking_neurons_match_the_reference(parameters, name, mean, error):
     assert_agrees(over_seeds(name, **parameters), mean, error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ablation", "lead_ms", "mean", "error"),
     [

@@ -84,6 +84,7 @@ def test_both_tails_hold_their_share(sample, level):
         assert abs(count - expected) < 4 * np.sqrt(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [1, 2])
 def test_neurons_and_steps_are_independent(sample, power):
     values = sample**power
