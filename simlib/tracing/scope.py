@@ -15,7 +15,7 @@ _SYSTEM = (
     *("/var/cache", "/var/run", "/System", "/Library", "/private/etc", sys.prefix, sys.base_prefix),
 )
 _MEMORY_DISK = "/dev/shm/"
-_NEVER = re.compile(r"/\.simlib/|/__pycache__(/|$)|/cache/\w*-[0-9a-f]{32}/")
+_NEVER = re.compile(r"/\.simlib/|/\.unfinished\+|/__pycache__(/|$)|/cache/\w*-[0-9a-f]{32}/")
 
 
 class Scope:
