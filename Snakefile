@@ -4,7 +4,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.27")
+min_version("8.25")
 
 from simlib.workflow.session import Session, as_rst
 

@@ -86,7 +86,7 @@ def _call(call: Call, root: str, scratch: str, time_zone: str) -> Outputs | str:
         return describe_exception(error).replace(root, "")
     for spec, array in outputs.items():
         if root and array.dtype.kind == "U" and array.size:
-            outputs[spec] = np.asarray(np.strings.replace(array, root, ""))
+            outputs[spec] = np.asarray(np.char.replace(array, root, ""))
     return outputs
 
 

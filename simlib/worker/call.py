@@ -114,8 +114,8 @@ def run_chunk(
 def _with_real_paths(outputs: Outputs, root: str) -> Outputs:
     """A direct call would name a file by its place in the real folder, not in the private one."""
     for spec, array in outputs.items():
-        if array.dtype.kind == "U" and array.size and (np.strings.find(array, root) >= 0).any():
-            outputs[spec] = np.asarray(np.strings.replace(array, root, os.sep))
+        if array.dtype.kind == "U" and array.size and (np.char.find(array, root) >= 0).any():
+            outputs[spec] = np.asarray(np.char.replace(array, root, os.sep))
     return outputs
 
 
