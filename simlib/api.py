@@ -20,6 +20,7 @@ from simlib.study.inherit import StudyContext
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
 from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.system import available_cores
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,12 +33,6 @@ class _NoSeed(int):
 
 
 _NO_SEED = _NoSeed()
-
-
-def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def run_sweep(

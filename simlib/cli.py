@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from simlib.errors import SimlibError, StudyError
-from simlib.utils.scratch import stand_in_for_home
 from simlib.version import VERSION
 
 # Each has a module in `simlib.commands`, with `add_arguments(parser)` and `run(args)`.
@@ -36,6 +35,13 @@ _EXAMPLES = """examples:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input and 1 for a run that failed."""
+    try:
+        importlib.import_module("simlib.utils.system")
+    except SimlibError as error:
+        print(error, file=sys.stderr)
+        return 1
+    from simlib.utils.scratch import stand_in_for_home
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Units such as µm, in an ASCII locale.
     raw = argparse.RawDescriptionHelpFormatter

@@ -3,11 +3,13 @@
 import math
 import os
 
+from simlib.utils.system import available_memory, process_memory_limit
+
 VARIABLE = "SIMLIB_MEMORY_GB"
 
 
 def require_memory(needed_bytes: float, what: str) -> None:
-    """Raise `ValueError` if `needed_bytes` is more than the machine has.
+    """Raise `ValueError` if `needed_bytes` is more than a process may have here.
 
     `what` names the parameters that set the size, with their values, as in "rows (9) × columns
     (9)". Call this in the `__post_init__` of a parameter class, so that planning finds the fault.
@@ -24,7 +26,7 @@ def require_memory(needed_bytes: float, what: str) -> None:
 def _limit_gb() -> float:
     text = os.environ.get(VARIABLE)
     if not text:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
+        return min(available_memory(), process_memory_limit()) / 1e9
     try:
         limit = float(text)
     except ValueError:

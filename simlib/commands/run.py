@@ -9,11 +9,11 @@ from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any, TextIO
 
-from simlib.api import available_cores
 from simlib.bundle import BUNDLE
 from simlib.commands.common import add_study_arguments
 from simlib.errors import StudyError
 from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.system import available_cores
 from simlib.workflow.session import OVERRIDES, STUDY_VARIABLE, Session, prepare
 
 _PROFILES = BUNDLE / "workflow" / "profiles"

@@ -4,12 +4,12 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from simlib.api import available_cores
 from simlib.commands.common import add_study_arguments, study_of
 from simlib.errors import StudyError, unknown
 from simlib.study.study import Study
 from simlib.utils import files
 from simlib.utils.messages import count
+from simlib.utils.system import available_cores
 
 if TYPE_CHECKING:
     from simlib.scheduling.verify import Difference

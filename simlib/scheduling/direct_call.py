@@ -48,7 +48,7 @@ def call_directly(
     call: Call, surveyed: dict[str, Item] | None, timeout_s: float | None, time_zone: str = ""
 ) -> Outputs | str:
     """Return a point's outputs or its error, from a new process in a sandbox of these files."""
-    with tempfile.TemporaryDirectory(dir=scratch_dir().resolve()) as folder:
+    with tempfile.TemporaryDirectory(dir=scratch_dir()) as folder:
         root = Sandbox(Path(folder, "sandbox"), surveyed).root if surveyed else ""
         process = HelperProcess(quiet=True)
         try:

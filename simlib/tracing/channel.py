@@ -7,7 +7,7 @@ import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 
 from simlib.tracing.access import Access
 
@@ -15,18 +15,16 @@ from simlib.tracing.access import Access
 def report(channel: socket.socket, access: Access) -> None:
     """Send an access, and wait until it may happen."""
     ours, theirs = socket.socketpair()
-    with Connection(ours.detach()) as connection:
-        with theirs:
-            socket.send_fds(channel, [b"."], [theirs.fileno()])
+    # macOS may lose a socket that is closed before it has been received, so `theirs` stays open.
+    with Connection(ours.detach()) as connection, theirs:
+        socket.send_fds(channel, [b"."], [theirs.fileno()])
         connection.send(access)
-        try:
-            connection.recv_bytes()
-        except EOFError:  # The supervisor has refused, and is about to end this process.
+        if connection not in wait([connection, channel]):  # The supervisor has hung up.
             os._exit(1)
 
 
 def serve(channel: socket.socket, handle: Callable[[Access], None]) -> None:
-    """Pass one report to `handle`, and answer it. If `handle` raises, its sender is ended."""
+    """Pass one report to `handle`, and answer it. If `handle` raises, its sender waits on."""
     for descriptor in socket.recv_fds(channel, 1, 1)[1]:
         with Connection(descriptor) as connection:
             try:

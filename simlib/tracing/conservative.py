@@ -78,7 +78,7 @@ class Assumptions:
         for each in accesses_of_command(access.command, access.path):
             self._files.handle(each)
 
-    def add_inputs(self, pid: int, *, programs: bool) -> None:
+    def add_inputs(self, *, programs: bool) -> None:
         """Count the project's files, and those that the source, arguments and scripts name."""
         files, folders = self._files, self._folders
         if self._named is None:
@@ -88,7 +88,7 @@ class Assumptions:
             self._named |= with_loaded_files(files_named(self._names, folders), folders[0])
         texts = [text for text in files.arguments.texts if "*" not in text and len(text) < 4096]
         given = with_loaded_files(files_named(texts, folders), folders[0])
-        for path in {*self._named, *given, *mapped_libraries(pid)}:
+        for path in self._named | given:
             if stat_key(path) and not files.is_log(files.real_path(os.path.realpath(path))):
                 files.handle(Access(Op.READ, path))
         for use in self._project_files(programs=programs):
@@ -229,13 +229,3 @@ def project_files(
         unnamed = name.startswith(".") or name.endswith((".ipynb", *[".py"] * (not programs)))
         if not (is_result or unnamed or path in own) and stat_key(path):
             yield path
-
-
-def mapped_libraries(pid: int) -> set[str]:
-    """Return the shared libraries that a process has loaded; none where there is no /proc."""
-    try:
-        with open(f"/proc/{pid}/maps", "rb") as file:
-            found = set(re.findall(rb" r-xp [^/\n]*(/.*)", file.read()))
-    except OSError:
-        return set()
-    return set(map(os.fsdecode, found))

@@ -150,6 +150,9 @@ class FileTracker:
             on_disk = os.path.realpath(path)
         target = self.real_path(on_disk)
         private = bool(self.sandbox and self.sandbox.real_path(on_disk) != on_disk)
+        if self.sandbox and private and (spelled := self.sandbox.as_spelled(target)) != target:
+            name = spelled if name == target else name
+            target, on_disk = spelled, self.sandbox.root + spelled
         # A write must not reach a real file through a link that stands for a copy of it.
         if self.sandbox and not private and name != path and access.op not in _LOOKS:
             links = [*reversed(Path(name).parents), *[name] * (access.op is not Op.REPLACE)]

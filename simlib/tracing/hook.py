@@ -14,6 +14,7 @@ from urllib.parse import unquote, urlsplit
 
 from simlib.source.packages import GENERAL_LIBRARIES, UNCOUNTED, package_of
 from simlib.tracing.access import Access, Op, op_of_open
+from simlib.utils import system
 from simlib.utils.ownership import SIMLIB_FOLDER, is_installed, is_users
 
 Report = Callable[[Access], None]
@@ -62,6 +63,8 @@ class Hook:
         self._hidden_in_home = os.path.join(os.path.expanduser("~"), ".")
         self._local = threading.local()
         self._variables: set[str] = set()
+        # The shared libraries that are known, once compiled code is in use.
+        self._loaded: set[str] | None = None
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -85,6 +88,11 @@ class Hook:
                 if original in (supported := getattr(os, f"supports_{kind}")):
                     supported.add(wrapper)
 
+    def report_libraries(self) -> None:
+        """Report the shared libraries that compiled code has loaded, which raises no event."""
+        if self._loaded is not None:
+            self.on_event("libraries", (), sys._getframe())
+
     def on_event(self, event: str, arguments: tuple[Any, ...], frame: FrameType) -> None:
         """Report the accesses that an audit event stands for."""
         if getattr(self._local, "busy", False) or self._thread not in (None, threading.get_ident()):
@@ -95,6 +103,8 @@ class Hook:
                 OSError, TypeError, ValueError
             ):  # The call itself will say what is wrong.
                 for access in self._accesses(event, arguments, frame):
+                    if access.op is Op.UNSEEN and self._loaded is None:
+                        self._loaded = set()
                     self._report(access)
         finally:
             self._local.busy = False
@@ -109,6 +119,10 @@ class Hook:
             if given[0] not in self._variables:
                 self._variables.add(given[0])
                 yield Access(Op.VARIABLE, given[0])
+        elif event == "libraries" and self._loaded is not None:
+            self._loaded |= (new := system.loaded_libraries() - self._loaded)
+            others = (path for path in new if not is_installed(path) and os.path.isfile(path))
+            yield from (Access(Op.READ, path) for path in others)
         elif event in _LISTINGS:
             yield from _listed(event, given, frame)
         elif event in _STARTS:

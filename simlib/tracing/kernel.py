@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from simlib.tracing.access import Access, CannotTrace, Op, op_of_open
+from simlib.utils import system
 
 SWITCH = "SIMLIB_TRACE_FILES"
 
@@ -71,6 +72,7 @@ _CALLS: dict[str, tuple[int, int | None, list[_Path]]] = {
     # Only for SIGCHLD; see `_spare_shell`.
     "rt_sigaction": (13, 134, []),
 }
+_MAY_BE_ROUTINE = (Op.STAT, Op.READ)
 _FIXED_FLAGS = {"creat": os.O_WRONLY | os.O_CREAT | os.O_TRUNC, "truncate": os.O_WRONLY}
 # The calls by which 32-bit programs open files. They are reported, but not understood.
 _FOREIGN_OPENS = (5, 295, 322)
@@ -100,7 +102,7 @@ def obstacle() -> str:
     """Return why the kernel will not report, as far as can be told without trying; or ""."""
     if os.environ.get(SWITCH, "1").strip().lower() in ("0", "off", "no", "false"):
         return f"{SWITCH} is off"
-    if sys.platform != "linux" or not _ARCH or sys.maxsize < 2**32:
+    if not system.IS_LINUX or not _ARCH or sys.maxsize < 2**32:
         return "this system cannot report them"
     if tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) < (5, 5):
         return "Linux before 5.5 cannot report them"
@@ -195,7 +197,7 @@ class Listener:
                     flags = int.from_bytes(_read(thread, flags, 8), sys.byteorder)
                 op = Op.STAT if flags & (_O_PATH | _O_TMPFILE) else op_of_open(flags)
             path = _string(thread, arguments[argument])
-            if not path or (op in _LOOKS and self._is_routine(path, thread != model_pid)):
+            if not path or (op in _MAY_BE_ROUTINE and self._is_routine(path, thread != model_pid)):
                 continue
             if not path.startswith("/"):
                 descriptor = _AT_FDCWD if folder is None else ctypes.c_int(arguments[folder]).value
@@ -210,9 +212,6 @@ class Listener:
                     yield Access(Op.LIST, os.path.join(glob.escape(path), "*"), 0, True)
             else:
                 yield Access(op, path, flags & 0xFFFFFFFF, by_program)
-
-
-_LOOKS = (Op.STAT, Op.READ)
 
 
 def _spare_shell(thread: int, action: int) -> None:

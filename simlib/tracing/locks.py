@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from simlib.tracing.access import RetryChunk
+from simlib.utils import files, system
 from simlib.utils.scratch import scratch_dir
 
 _CHECK_S = 0.1
@@ -23,7 +24,18 @@ class WriteLocks:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._descriptor = _open(folder) or _open(scratch_dir())
+        self._descriptor = _open(folder / "turns")
+        # What these locks cannot do, in words for the user; and whether that has mattered.
+        self.limit, self.has_written = "", False
+        if not self._descriptor:
+            name = f"simlib-{os.getuid()}.turns"
+            local = (Path(place, name) for place in (scratch_dir(), system.MEMORY_DISK, "/tmp"))
+            self._descriptor = next(filter(None, map(_open, local)), None)
+            turns = "turns only within one machine" if self._descriptor else "no turns"
+            self.limit = (
+                f"the disk of {folder.parent} has no locks, so points that write the same file "
+                f"outside their sandbox take {turns}"
+            )
         self._held: set[int] = set()
         self.check: Callable[[], None] = lambda: None
         # A name for which a point has had to wait noticeably.
@@ -31,6 +43,7 @@ class WriteLocks:
 
     def acquire(self, name: str, *, shared: bool = False) -> None:
         """Hold a lock until `release_all`. Raises `RetryChunk` to end a deadlock."""
+        self.has_written |= not shared
         if (byte := _byte(name)) not in self._held:
             if self._lock(byte, fcntl.LOCK_SH if shared else fcntl.LOCK_EX) > _CHECK_S:
                 self.waited_for = name
@@ -81,10 +94,10 @@ class WriteLocks:
         return time.monotonic() - start
 
 
-def _open(folder: Path) -> int | None:
-    """Return the lock file of a folder, or None if it cannot be made or locked."""
+def _open(path: Path) -> int | None:
+    """Return a lock file, or None if it cannot be made or locked."""
     with suppress(OSError):
-        descriptor = os.open(folder / "turns", os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         try:
             fcntl.lockf(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB, 1, 0)
             fcntl.lockf(descriptor, fcntl.LOCK_UN, 1, 0)
@@ -96,4 +109,4 @@ def _open(folder: Path) -> int | None:
 
 
 def _byte(name: str) -> int:
-    return 1 + zlib.crc32(os.fsencode(name))
+    return 1 + zlib.crc32(os.fsencode(files.folded(name)))

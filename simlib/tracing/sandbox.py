@@ -72,7 +72,7 @@ def survey(working_dir: str, results_dir: str, ledger: Ledger, model: str) -> di
     for folder in chain[:-1]:
         for item, _ in visible(folder)[:_MOST_ABOVE]:
             items.setdefault(item.path, Item(LINK))
-    ours = {str(scratch_dir().resolve()), *(f"{results_dir}/{name}" for name in _OUR_RESULTS)}
+    ours = {str(scratch_dir()), *(f"{results_dir}/{name}" for name in _OUR_RESULTS)}
     pending = deque([visible(working_dir)])
     room, room_bytes, copies = _MOST_ENTRIES - len(pending[0]), _MOST_BYTES, 0
     while pending:
@@ -122,6 +122,7 @@ class Sandbox:
         # What was found in the real folder; and what `reset` returns to, which has gained what
         # the model's import wrote, open logs, and links to files that have proved to be shared.
         self.surveyed, self.items = surveyed, dict(surveyed)
+        self._spellings = {files.folded(path): path for path in surveyed}
         self._keys: dict[str, StatKey] = {}
         self._brief_links: set[str] = set()
         self._recent_ns = time.time_ns() - _RECENT_NS
@@ -134,6 +135,18 @@ class Sandbox:
         if path == self.root:
             return os.sep
         return path[len(self.root) :] if path.startswith(self.root + os.sep) else path
+
+    def as_spelled(self, path: str) -> str:
+        """Return the surveyed path that a disk which ignores letter case takes this one for."""
+        if path in self.surveyed or path == (folder := os.path.dirname(path)):
+            return path
+        with suppress(OSError, KeyError):
+            known = self._spellings[files.folded(path)]
+            # A file that the point has made itself would be listed as it spelled it.
+            listed = os.listdir(self.root + folder)
+            if os.path.basename(path) not in listed and os.path.lexists(self.root + path):
+                return known
+        return os.path.join(self.as_spelled(folder), os.path.basename(path))
 
     def first_state(self, path: str) -> str:
         """Return the hash of a file as it was copied, or MISSING."""

@@ -1,5 +1,6 @@
 """Which paths can matter to a point, as opposed to those of the system, libraries and simlib."""
 
+import functools
 import os
 import re
 import sys
@@ -7,15 +8,14 @@ import tempfile
 from collections.abc import Iterable
 
 from simlib.source.packages import UNCOUNTED, package_of
+from simlib.utils import files, system
 from simlib.utils.ownership import LIBRARY_FOLDERS, SIMLIB_FOLDER, is_installed
 from simlib.utils.scratch import scratch_dir
 
-_SYSTEM = (
-    *("/proc", "/sys", "/dev", "/etc", "/usr", "/bin", "/sbin", "/lib", "/lib64", "/run"),
-    *("/var/cache", "/var/run", "/System", "/Library", "/private/etc", sys.prefix, sys.base_prefix),
+_MEMORY_DISK = os.path.join(system.MEMORY_DISK, "")
+_NEVER = re.compile(
+    rf"/\.simlib/|/{re.escape(files.UNFINISHED)}|/__pycache__(/|$)|/cache/\w*-[0-9a-f]{{32}}/"
 )
-_MEMORY_DISK = "/dev/shm/"
-_NEVER = re.compile(r"/\.simlib/|/\.unfinished\+|/__pycache__(/|$)|/cache/\w*-[0-9a-f]{32}/")
 
 
 class Scope:
@@ -24,9 +24,12 @@ class Scope:
     def __init__(self, project: Iterable[str]) -> None:
         self._folders = tuple(project)
         self._hidden_in_home = os.path.join(os.path.expanduser("~"), ".")
-        self._scratch = _inside([str(scratch_dir()), str(scratch_dir().resolve())])
+        self._scratch = _inside([str(scratch_dir())])
         self._libraries = (*LIBRARY_FOLDERS, *filter(is_installed, _inside(sys.path)))
-        self._system = _inside([*_SYSTEM, *map(os.path.realpath, _SYSTEM)])
+        folders = (*system.SYSTEM_FOLDERS, *system.site_library_folders())
+        folders += (sys.prefix, sys.base_prefix)
+        self._system = _inside([*folders, *map(os.path.realpath, folders)])
+        self._pythons_own = _pythons_libraries()
         too_wide = _inside([os.sep, os.path.expanduser("~")]) + self._system
         self._project = tuple(folder for folder in _inside(project) if folder not in too_wide)
         self._system_in_project = tuple(f for f in self._system if f.startswith(self._project))
@@ -65,6 +68,7 @@ class Scope:
             is_system = path.startswith(self._system_in_project)
         else:
             is_system = path.startswith(self._system) and not path.startswith(_MEMORY_DISK)
+            is_system |= path in self._pythons_own
         if is_installed(path):
             # Another environment's package. Compiled files differ between platforms.
             return is_system or not path.endswith(".py")
@@ -75,6 +79,12 @@ class Scope:
         """Say whether a program may list a folder for its own needs, as Python does to import."""
         is_above = any(_inside(self._folders)[0].startswith(each) for each in _inside([folder]))
         return is_above or folder in (*self._folders, *sys.path, tempfile.gettempdir())
+
+
+@functools.cache
+def _pythons_libraries() -> frozenset[str]:
+    """Return what Python and NumPy have loaded in the supervisor, which runs no user's code."""
+    return frozenset(map(os.path.realpath, system.loaded_libraries()))
 
 
 def _inside(folders: Iterable[str]) -> tuple[str, ...]:

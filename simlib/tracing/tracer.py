@@ -33,6 +33,11 @@ class ProcessRecord:
     unseen: bool = False
     unseen_programs: bool = False
 
+    @property
+    def may_have_children(self) -> bool:
+        """Whether it has started other processes, or could have done so unseen."""
+        return self.has_started_others or self.unseen
+
     def copy(self) -> "ProcessRecord":
         """Return the record of a fork."""
         return replace(self, dependencies=dict(self.dependencies))
@@ -100,7 +105,7 @@ class Tracer:
         sandbox = self.files.sandbox
         return sandbox.scan().written if sandbox and self._may_have_written() else []
 
-    def dependencies(self, pid: int, packages: Iterable[str], *, points: bool) -> dict[str, str]:
+    def dependencies(self, packages: Iterable[str], *, points: bool) -> dict[str, str]:
         """Return all that the process has depended on so far, given the packages that it imported.
 
         Raises `ChangedMeanwhile` or `RetryChunk` if its results cannot be trusted. Unless it has
@@ -112,7 +117,7 @@ class Tracer:
             if f"package {package}" not in found:
                 found[f"package {package}"] = release(package)
         if record.unseen:
-            self._assumptions.add_inputs(pid, programs=record.unseen_programs)
+            self._assumptions.add_inputs(programs=record.unseen_programs)
             if points:
                 self._assumptions.check_shared_files()
         for name, state in (of_files := self.files.dependencies()).items():
@@ -139,7 +144,9 @@ class Tracer:
                 f"points take turns, as each may write {locks.waited_for}. To run them side by "
                 "side, open it only for reading, or give each point a file of its own"
             )
-        locks.waited_for = ""
+        if locks.limit and locks.has_written:
+            self.notes.append(f"{locks.limit}. If they disturb each other, run them on one core")
+        locks.waited_for, locks.has_written = "", False
         self.files.end(written, unseen=self._record.unseen)
 
     def reset(self) -> None:

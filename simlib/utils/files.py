@@ -2,12 +2,14 @@
 
 import os
 import shutil
-import socket
 import time
+import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from simlib.utils.system import pid_space
 
 UNFINISHED = ".unfinished+"
 _DAY_S = 86_400
@@ -23,9 +25,12 @@ def remove(path: Path) -> None:
 
 def temporary(path: Path) -> Path:
     """Return a free name beside `path`, which `clear_unfinished` clears if this process dies."""
-    return path.with_name(
-        f"{UNFINISHED}{socket.gethostname()}+{os.getpid()}+{uuid.uuid4().hex[:8]}"
-    )
+    return path.with_name(owned_name(UNFINISHED))
+
+
+def owned_name(prefix: str) -> str:
+    """Return a new name that tells which process it belongs to."""
+    return f"{prefix}{pid_space()}+{os.getpid()}+{uuid.uuid4().hex[:8]}"
 
 
 def withdraw(path: Path) -> None:
@@ -56,16 +61,16 @@ def write(path: Path, content: bytes) -> None:
         new.write_bytes(content)
 
 
-def clear_unfinished(folder: Path, *, long_lived: bool = False) -> None:
-    """Delete what killed processes left in `folder` under a `temporary` name.
+def clear_unfinished(folder: Path, *, long_lived: bool = False, prefix: str = UNFINISHED) -> None:
+    """Delete what killed processes left in `folder` under a `temporary` name, or an `owned_name`.
 
     Whether a process on another machine still runs cannot be told. What it left is deleted after a
     day, unless such files are `long_lived`.
     """
-    for path in folder.glob(f"{UNFINISHED}*+*+*"):
-        _, host, pid, _ = path.name.split("+")
-        with suppress(OSError):
-            if host == socket.gethostname():
+    for path in folder.glob(f"{prefix}*+*+*"):
+        space, pid, _ = path.name.removeprefix(prefix).rsplit("+", 2)
+        with suppress(OSError, ValueError):
+            if space == pid_space():
                 unused = not _is_running(int(pid))
             else:
                 unused = not long_lived and time.time() - path.stat().st_mtime > _DAY_S
@@ -79,6 +84,11 @@ def _is_running(pid: int) -> bool:
     except ProcessLookupError:
         return False
     return True
+
+
+def folded(name: str) -> str:
+    """Return what names have in common that are the same on a Mac's disk."""
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 def sizes(folder: Path) -> dict[str, int]:

@@ -20,7 +20,7 @@ from multiprocessing.connection import Connection
 from typing import Any, NoReturn, TypeVar
 
 from simlib.errors import RunError, SimlibError
-from simlib.utils import processes
+from simlib.utils import processes, system
 from simlib.utils.processes import ProcessEnvironment
 
 T = TypeVar("T")
@@ -144,7 +144,7 @@ class HelperProcess:
 def main(descriptor: int) -> NoReturn:
     """Be the clean interpreter: fork a helper for each request, until the socket closes."""
     connection = Connection(descriptor)
-    processes.adopt_orphans()
+    system.adopt_orphans()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
         for name in _PRELOADED:
@@ -167,20 +167,20 @@ def main(descriptor: int) -> NoReturn:
                     pass
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        if processes.has_children():
-            processes.kill_orphans()
+        processes.kill_orphans()
         os._exit(0)
 
 
 def _serve(environment: ProcessEnvironment, descriptor: int, stdout: int, stderr: int) -> None:
     os.setpgid(0, 0)
-    processes.die_with_parent()
+    system.die_with_parent()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     os.dup2(stdout, 1)
     os.dup2(stderr, 2)
     os.set_inheritable(descriptor, False)
+    variables = environment[0] | {processes.MARK: os.environ[processes.MARK]}
     os.environ.clear()
-    os.environ.update(environment[0])
+    os.environ.update(variables)
     sys.path[:] = environment[1]
     importlib.invalidate_caches()
     connection, pid = Connection(descriptor), os.getpid()

@@ -1,25 +1,27 @@
 """Start simlib's own Python processes, and end processes with all that they started."""
 
-import ctypes
 import os
 import signal
 import socket
 import subprocess
 import sys
+import uuid
 from collections.abc import Collection
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from simlib.utils import system
 from simlib.utils.ownership import PACKAGE_ROOT
 
 _PACKAGE_PARENT = str(PACKAGE_ROOT)
 # Matrix products round differently on more threads, and every core has a worker of its own.
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
+_ONE_THREAD = dict.fromkeys(system.THREAD_VARIABLES, "1")
 # Otherwise glibc returns freed memory at once, and each point would fault its arrays in anew.
 _KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 # Sets of text then have the same order in every process.
 _HASH_SEED = {"PYTHONHASHSEED": "6640"}
-_MARK = "SIMLIB_SUPERVISOR"
+# A launched process, and all that it starts, have the same value of this variable.
+MARK = "SIMLIB_SUPERVISOR"
 _BOOT = """
 import gc, sys
 gc.disable()
@@ -37,8 +39,6 @@ main(int(descriptor))
 
 
 ProcessEnvironment = tuple[dict[str, str], list[str]]
-_SET_PARENT_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36
-_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *arguments: 0
 
 
 def process_environment() -> ProcessEnvironment:
@@ -67,47 +67,47 @@ def launch(
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
-            env=environment | {_MARK: mark},
+            env=environment | {MARK: mark or uuid.uuid4().hex},
             process_group=0,
         )
     ours.setblocking(True)
     return process, Connection(ours.detach())
 
 
-def kill_marked(mark: str) -> None:
-    """End what is left of a launched process that was killed before it could clean up."""
+def kill_marked(mark: str, spared: Collection[int] = ()) -> None:
+    """Kill all other processes that carry a mark, but for the groups `spared`."""
     import psutil
 
     for process in psutil.process_iter():
-        with suppress(psutil.Error):
-            if process.environ().get(_MARK) == mark:
+        with suppress(psutil.Error, OSError):
+            is_spared = process.pid == os.getpid() or os.getpgid(process.pid) in spared
+            if not is_spared and process.environ().get(MARK) == mark:
                 process.kill()
 
 
-def adopt_orphans() -> None:
-    """Become the parent of any descendant whose own parent ends, so that none gets away."""
-    _prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+def kill_group(leader: int, *, may_have_children: bool = True) -> None:
+    """Kill a process and those in its group. Call `kill_orphans` for those that have left it."""
+    if may_have_children and not system.IS_LINUX:  # Nobody would adopt them.
+        import psutil
 
-
-def die_with_parent() -> None:
-    """Have the system kill this process when its parent ends."""
-    _prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL), 0, 0, 0)
-
-
-def kill_group(leader: int) -> None:
-    """Kill a process and those in its group."""
+        with suppress(psutil.Error):
+            for child in psutil.Process(leader).children(recursive=True):
+                with suppress(psutil.Error):
+                    child.kill()
     for kill in (os.kill, os.killpg):
         with suppress(ProcessLookupError, PermissionError):
             kill(leader, signal.SIGKILL)
 
 
 def kill_orphans(spared: Collection[int] = ()) -> None:
-    """Kill and collect this process's children and all below them, but for the groups `spared`."""
-    import psutil
+    """In a launched process: kill all that descends from it, but for the groups `spared`."""
+    if not system.IS_LINUX:  # They were not adopted, and only their environment gives them away.
+        kill_marked(os.environ[MARK], spared)
+    while system.has_children():
+        import psutil
 
-    while True:
         orphans = [child.pid for child in psutil.Process().children()]
-        orphans = [pid for pid in orphans if os.getpgid(pid) not in spared]
+        orphans = [pid for pid in orphans if _group_of(pid) not in spared]
         if not orphans:
             return
         for pid in orphans:
@@ -118,13 +118,11 @@ def kill_orphans(spared: Collection[int] = ()) -> None:
             os.waitpid(pid, 0)
 
 
-def has_children() -> bool:
-    """Say whether this process has any child, running or ended."""
+def _group_of(pid: int) -> int:
     try:
-        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-    except ChildProcessError:
-        return False
-    return True
+        return os.getpgid(pid)
+    except ProcessLookupError:  # macOS does not tell that of a process which has ended.
+        return pid
 
 
 def describe_end(status: int) -> str:

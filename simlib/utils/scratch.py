@@ -10,22 +10,46 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from simlib.utils import files, processes, system
+from simlib.utils.messages import say
+
 _compiled_folders: set[Path] = set()
+# Someone else may have taken a name.
+_ENDINGS = ("", "-2", "-3")
 
 
 @functools.cache
 def scratch_dir() -> Path:
-    """Return `$SIMLIB_SCRATCH`, or a private folder in the system's temporary directory."""
-    default = Path(tempfile.gettempdir(), f"simlib-{os.getuid()}")
-    folder = Path(os.environ.get("SIMLIB_SCRATCH") or default)
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        # Code is loaded from here, so a folder that someone else made will not do.
-        if folder.lstat().st_uid == os.getuid() and os.access(folder, os.W_OK):
-            return folder
-    except OSError:
-        pass
-    return Path(tempfile.mkdtemp(prefix="simlib-"))
+    """Return this node's private folder in `$SIMLIB_SCRATCH`, or else in the temporary folder.
+
+    Nodes may share either, and yet not see each other's locks.
+    """
+    asked, name = os.environ.get("SIMLIB_SCRATCH"), f"simlib-{os.getuid()}-{system.node_name()}"
+    found = asked and _private_folder(asked, name)
+    if asked and not found and processes.MARK not in os.environ:
+        say(f"SIMLIB_SCRATCH: no private folder can be made in {asked}; it is not used.")
+    found = found or _private_folder(tempfile.gettempdir(), name) or _private_folder("/tmp", name)
+    return (found or Path(tempfile.mkdtemp(prefix="simlib-"))).resolve()
+
+
+def _private_folder(parent: str, name: str) -> Path | None:
+    """Code is loaded from there, so nobody else may be able to write in it."""
+    for folder in (Path(parent, name + ending).expanduser() for ending in _ENDINGS):
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            status = folder.lstat()
+            is_private = status.st_uid == os.getuid() and not status.st_mode & 0o022
+            if is_private and not folder.is_symlink() and os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+def new_folder() -> Path:
+    """Make a folder in scratch for this process, and clear away those of processes that died."""
+    (parent := scratch_dir() / "homes").mkdir(parents=True, exist_ok=True)
+    files.clear_unfinished(parent, long_lived=True, prefix="")
+    (folder := parent / files.owned_name("")).mkdir()
+    return folder
 
 
 def stand_in_for_home() -> None:

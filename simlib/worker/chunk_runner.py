@@ -112,7 +112,7 @@ class ChunkRunner:
     def end(self, process: ProcessHandle) -> int:
         """End a process and whatever it started; return its wait status."""
         status = self.server.end(process) if process in self.server.processes else 0
-        if process.record.has_started_others:
+        if process.record.may_have_children:
             self._kill_strays()
         return status
 
@@ -135,7 +135,7 @@ class ChunkRunner:
         if written and result.count > 1 and not tracer.has_side_effects:
             raise RetryChunk(f"a point wrote {written[0]} unseen, and the next may have read it")
         packages, self._packages = [*self._packages, *result.packages], []
-        result.dependencies = tracer.dependencies(process.pid, packages, points=True)
+        result.dependencies = tracer.dependencies(packages, points=True)
         result.updated_shared_file = tracer.files.has_updated
         return result, written
 

@@ -150,7 +150,7 @@ class ForkServerHandle:
 
     def end(self, process: ProcessHandle) -> int:
         """End a model process and its group; return its wait status."""
-        processes.kill_group(process.pid)
+        processes.kill_group(process.pid, may_have_children=process.record.may_have_children)
         process.connection.close()
         self.processes.remove(process)
         try:
@@ -210,7 +210,7 @@ class ForkServerHandle:
         except (EOFError, ConnectionError):
             said = self.printed.take()[-500:]
             raise refusal(f"its process died while importing the model. {said}".strip()) from None
-        self.tracer.dependencies(server.pid, imported.packages, points=False)
+        self.tracer.dependencies(imported.packages, points=False)
         written = self.tracer.written()
         if imported.forkable:
             self.tracer.end(written)
@@ -251,7 +251,7 @@ class ForkServerHandle:
             self.tracer.begin(server.record)
         server.ask(Preload(modules), wait)
         if self.tracer:
-            self.tracer.dependencies(server.pid, [], points=False)
+            self.tracer.dependencies([], points=False)
             self.tracer.end([])
 
     def _load(self, process: ProcessHandle, code: Code, wait: Wait) -> ImportResult:

@@ -11,7 +11,6 @@ import signal
 import socket
 import stat
 import sys
-import threading
 import traceback
 from contextlib import ExitStack, suppress
 from multiprocessing import reduction
@@ -27,7 +26,7 @@ from simlib.source.packages import UNCOUNTED, package_of
 from simlib.tracing import channel, kernel
 from simlib.tracing.access import CannotTrace
 from simlib.tracing.hook import Hook
-from simlib.utils import processes
+from simlib.utils import system
 from simlib.utils.ownership import is_simlib
 from simlib.worker.call import run_chunk
 from simlib.worker.messages import (
@@ -64,6 +63,7 @@ class ModelProcess:
         self._root, self._channel, self._folder = root, channel, root + os.getcwd()
         self._signatures: dict[str, Signature] = {}
         self._state: ModuleState | None = None
+        self._hook: Hook | None = None
         self._active = ExitStack()
         self._offsets: dict[int, int] = {}
         self._open_files: list[io.IOBase] = []
@@ -86,7 +86,7 @@ class ModelProcess:
     def _start_tracing(self, to_supervisor: socket.socket, use_kernel: bool) -> None:
         """The first message on the channel brings the kernel's listener, or says why not."""
         report = functools.partial(channel.report, to_supervisor)
-        hook = Hook(report, self._code.sources.libraries, kernel=use_kernel)
+        hook = self._hook = Hook(report, self._code.sources.libraries, kernel=use_kernel)
         if use_kernel:
             try:
                 listener = kernel.install()
@@ -102,7 +102,7 @@ class ModelProcess:
     def _serve(self) -> NoReturn:
         try:
             os.setpgid(0, 0)
-            processes.die_with_parent()
+            system.die_with_parent()
             os.chdir(self._folder)
             while True:
                 request = self._connection.recv()
@@ -150,8 +150,12 @@ class ModelProcess:
             return ImportResult(False, imported, [])
         self._note_open_files(_regular_files() - descriptors)
         self._state = ModuleState([sys.modules[name] for name in local_modules(imported)], function)
-        # Every fork would draw the same numbers from a generator that was seeded by chance.
-        forkable = not (self._state.has_generator or _has_threads() or processes.has_children())
+        if self._hook:
+            self._hook.report_libraries()
+        # Every fork would draw the same numbers from a generator that was seeded by chance. And it
+        # has none of its parent's other threads, for which it might wait for ever.
+        is_alone = system.thread_count() == 1 and not system.has_children()
+        forkable = is_alone and not self._state.has_generator
         return ImportResult(forkable, imported, self._packages(list(sys.modules)))
 
     def _fork(self) -> int:
@@ -172,7 +176,9 @@ class ModelProcess:
             self._state = self._state.renewed()
         signature = self._signatures[chunk.fingerprint]
         result = run_chunk(chunk, signature, self._clock, self._state, self._root)
-        result.packages = self._packages(result.imported) if self._channel else []
+        if self._hook:
+            self._hook.report_libraries()
+            result.packages = self._packages(result.imported)
         for file in self._open_files:
             with suppress(OSError, ValueError):
                 file.flush()
@@ -208,11 +214,3 @@ def _regular_files() -> set[int]:
             if stat.S_ISREG(os.fstat(int(name)).st_mode):
                 found.add(int(name))
     return found
-
-
-def _has_threads() -> bool:
-    """A fork has none of its parent's other threads, and may wait for them for ever."""
-    try:
-        return len(os.listdir("/proc/self/task")) > 1
-    except OSError:
-        return threading.active_count() > 1 or "jax" in sys.modules

@@ -1,12 +1,9 @@
 """The process that stands between a worker and its model processes."""
 
-import fcntl
 import itertools
 import os
 import pickle
 import signal
-import tempfile
-import time
 import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -15,10 +12,10 @@ from typing import Any, NoReturn
 
 from simlib.errors import RunError, SimlibError
 from simlib.storage.block import DamagedBlock
-from simlib.utils import files, processes
+from simlib.utils import files, processes, system
 from simlib.utils.hashing import digest
 from simlib.utils.ownership import is_simlib
-from simlib.utils.scratch import scratch_dir
+from simlib.utils.scratch import new_folder
 from simlib.worker.batch_run import BatchRun
 from simlib.worker.chunk_runner import ChunkRunner
 from simlib.worker.fork_server import ForkServerHandle
@@ -30,8 +27,6 @@ from simlib.worker.remote_checks import RemoteFileCheck, check_environment
 # Each server holds an imported model in memory.
 _MOST_SERVERS = 4
 _MOST_SPECS = 32
-# So young a folder may be about to be locked.
-_NEWBORN_S = 60
 
 
 class Supervisor:
@@ -45,7 +40,7 @@ class Supervisor:
         self._worker, self._start_dir = worker, os.getcwd()
         self._specs: dict[str, tuple[ModelSpec, bool]] = {}
         self._servers: dict[tuple[Any, ...], tuple[ForkServerHandle, ReusePolicy, str]] = {}
-        self._home, self._numbers = _new_home(), itertools.count()
+        self._home, self._numbers = new_folder(), itertools.count()
         self._inputs = InputReader()
 
     def serve(self) -> None:
@@ -144,38 +139,14 @@ class Supervisor:
 
     def _kill_strays(self) -> None:
         """End the programs that outlived the point that started them."""
-        if processes.has_children():
-            servers = [server for server, _, _ in self._servers.values()]
-            alive = [
-                p.pid for server in servers for p in (server.server_process, *server.processes) if p
-            ]
-            processes.kill_orphans(alive)
+        servers = [server for server, _, _ in self._servers.values()]
+        alive = [p.pid for each in servers for p in (each.server_process, *each.processes) if p]
+        processes.kill_orphans(alive)
 
     def _in_fork(self) -> None:
         self._worker.close()
         for server, _, _ in self._servers.values():
             server.close_connections()
-
-
-def _new_home() -> Path:
-    """Return a folder that is locked while this process lives, and clear those of dead supervisors.
-
-    A process id would not tell, since containers can share a scratch folder.
-    """
-    (homes := scratch_dir().resolve() / "homes").mkdir(exist_ok=True)
-    home = Path(tempfile.mkdtemp(dir=homes))
-    for other in homes.iterdir():
-        with suppress(OSError):
-            descriptor = os.open(other, os.O_RDONLY)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                if time.time() - other.stat().st_mtime > _NEWBORN_S:
-                    files.remove(other)
-            finally:
-                os.close(descriptor)
-    with suppress(OSError):
-        fcntl.flock(os.open(home, os.O_RDONLY), fcntl.LOCK_SH)
-    return home
 
 
 def main(descriptor: int) -> NoReturn:
@@ -188,6 +159,6 @@ def main(descriptor: int) -> NoReturn:
 
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     signal.signal(signal.SIGTERM, hang_up)
-    processes.adopt_orphans()
+    system.adopt_orphans()
     Supervisor(worker).serve()
     os._exit(0)
