@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker, SpecCluster
 
 from simlib.backends.base import Backend, Callback, Workload
+from simlib.backends.dask_parts import SchedulerWithoutHttp, WorkerWithoutHttp, name_inproc_host
 from simlib.backends.dask_task import TOPIC
 from simlib.backends.monitor import WorkerGroups, WorkerMonitor
 from simlib.errors import RunError
@@ -22,7 +23,6 @@ from simlib.utils.messages import count, format_duration
 from simlib.utils.scratch import scratch_dir
 from simlib.worker.messages import Batch, BatchResult, WorkerLost
 
-LOOPBACK_DASHBOARD = "127.0.0.1:0"
 # Workers often end together, as at a time limit, and a lost batch must not meet each in turn.
 _AFTER_A_LOSS_S = 1.0
 _NO_ANSWER_S, _CLOSE_S = 120.0, 5.0
@@ -222,7 +222,10 @@ def _interrupter() -> Callable[[str], None]:
 
 
 class LocalDaskBackend(DaskBackend):
-    """Workers that are threads of this process, as the models run in processes below them."""
+    """Workers that are threads of this process, as the models run in processes below them.
+
+    It opens no port, since any user of this machine could run code through one.
+    """
 
     remote = False
 
@@ -236,16 +239,12 @@ class LocalDaskBackend(DaskBackend):
             "temporary-directory": str(scratch_dir()),
         }
         stack.enter_context(dask.config.set(local))
-        cluster = LocalCluster(
-            n_workers=1,
-            threads_per_worker=self.cores,
-            processes=False,
-            protocol="tcp://",
-            host="127.0.0.1",
-            dashboard_address=LOOPBACK_DASHBOARD,
-            scheduler_kwargs={"dashboard": False},
-            worker_dashboard_address=LOOPBACK_DASHBOARD,
-            memory_limit=0,
+        name_inproc_host()
+        closed = {"protocol": "inproc://", "dashboard": False}
+        worker = closed | {"nthreads": self.cores, "memory_limit": 0}
+        cluster = SpecCluster(
+            scheduler={"cls": SchedulerWithoutHttp, "options": closed},
+            workers={"local": {"cls": WorkerWithoutHttp, "options": worker}},
             silence_logs=logging.CRITICAL,
         )
         stack.callback(cluster.close)

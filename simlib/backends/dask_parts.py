@@ -1,12 +1,35 @@
 """All that simlib uses of Dask and dask-jobqueue beyond their documented interfaces.
 
-pyproject.toml bounds their versions, and the tests in tests/execution/pools/ try each part.
+pyproject.toml bounds their versions, and the tests in tests/backends/ try each part.
 """
 
 import signal
 from typing import Any, NamedTuple
 
+from distributed import Scheduler, Worker
+from distributed.comm import inproc
+
 from simlib.errors import RunError
+
+
+class SchedulerWithoutHttp(Scheduler):
+    """No option keeps Dask's own from opening an HTTP port, even with no dashboard."""
+
+    def start_http_server(self, *arguments: Any, **options: Any) -> None:
+        """Open no port."""
+
+
+class WorkerWithoutHttp(Worker):
+    """No option keeps Dask's own from opening an HTTP port, even with no dashboard."""
+
+    def start_http_server(self, *arguments: Any, **options: Any) -> None:
+        """Open no port."""
+
+
+def name_inproc_host() -> None:
+    """Keep Dask from seeking a route to the internet, and warning, just to name `inproc://`."""
+    manager: Any = inproc.global_manager
+    manager._ip = manager._ip or "127.0.0.1"
 
 
 class WorkerInfo(NamedTuple):

@@ -9,11 +9,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Scheduler, Security, SpecCluster
+from distributed import Client, Security, SpecCluster
 
 from simlib.backends.autoscaler import Autoscaler
 from simlib.backends.base import Workload
-from simlib.backends.dask import LOOPBACK_DASHBOARD, DaskBackend
+from simlib.backends.dask import DaskBackend
+from simlib.backends.dask_parts import SchedulerWithoutHttp
 from simlib.backends.queues import Queue, configured, find_queue
 from simlib.errors import RunError
 from simlib.study.settings import Settings
@@ -54,9 +55,10 @@ class QueueBackend(DaskBackend):
         self.logs.mkdir(parents=True, exist_ok=True)
         keys = _write_keys(stack, self.results_dir) if settings.dask_tls else None
         security = _security(keys) if keys else None
+        options = scheduler_options(settings, security)
         try:
             cluster = SpecCluster(
-                scheduler={"cls": Scheduler, "options": scheduler_options(settings, security)},
+                scheduler={"cls": SchedulerWithoutHttp, "options": options},
                 security=security,
                 silence_logs=logging.CRITICAL,
             )
@@ -118,7 +120,6 @@ def scheduler_options(settings: Settings, security: Security | None) -> dict[str
         "protocol": "tls://" if security else "tcp://",
         "security": security,
         "dashboard": False,
-        "dashboard_address": LOOPBACK_DASHBOARD,
     }
 
 

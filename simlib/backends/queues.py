@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import dask
 
-from simlib.backends.dask import LOOPBACK_DASHBOARD, QUIET_WORKER
+from simlib.backends.dask import QUIET_WORKER
 from simlib.backends.dask_parts import job_class
 from simlib.errors import RunError
 from simlib.study.settings import Settings
@@ -160,7 +160,7 @@ class Queue:
         words = list(configured(self._settings, "worker-extra-args") or [])
         # The queue enforces the memory limit; Dask's own would pause the worker.
         words += ["--memory-limit", "0", "--no-dashboard"]
-        words += ["--dashboard-address", LOOPBACK_DASHBOARD]
+        words += ["--dashboard-address", "127.0.0.1:0"]
         if self._settings.dask_host.startswith("127."):
             words += ["--host", self._settings.dask_host]
         if self._keys:  # dask-jobqueue's `security` would not quote these paths.

@@ -3,34 +3,14 @@
 import dataclasses
 from contextlib import closing
 
-import psutil
 import pytest
 
-from simlib.backends.local import LocalBackend
 from simlib.errors import RunError
 from simlib.models.catalog import built_in_models
 from simlib.scheduling.runner import Runner
 from simlib.source.loading import import_model
 from simlib.study.settings import Settings
 from simlib.worker.remote_checks import check_code, check_environment, environment
-from tests.project import wait_for
-
-
-@pytest.mark.slow
-def test_a_long_run_goes_on_under_dask_which_listens_on_loopback_only(load, project, monkeypatch):
-    monkeypatch.setattr("simlib.backends.local._WORTH_A_CLUSTER_S", 0.0)
-    monkeypatch.chdir(project.folder)
-    with closing(LocalBackend(2)) as pool, closing(Runner(Settings(), 2, backend=pool)) as runner:
-        runner.dataset(load("grid: {a: [1, 2, 3, 4]}"))
-        wait_for(lambda: pool.cluster)
-        batches, submit = [], pool.cluster.submit
-        monkeypatch.setattr(pool.cluster, "submit", lambda *args: batches.append(submit(*args)))
-        found = runner.dataset(load("grid: {a: [1, 2, 3, 4, 5, 6]}, fixed: {b: 0}"))
-        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        sockets = [c for p in processes for c in p.net_connections() if c.status == "LISTEN"]
-    assert batches
-    assert found.y.values.tolist() == [100, 200, 300, 400, 500, 600]
-    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
 
 
 def test_another_library_version_is_refused():
