@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from simlib.backends.queues import Queue, Refused
+from simlib.backends.queues import JobId, Queue, Refused
 from simlib.errors import RunError
 from simlib.utils.messages import count, format_duration, say
 
@@ -24,7 +24,7 @@ _LISTING_S = 30.0
 
 @dataclass
 class _Job:
-    id: str
+    id: JobId
     submitted: float
     connected: bool = False
     unlisted: int = 0
@@ -83,9 +83,9 @@ class Autoscaler:
             elif job.connected:
                 gone.append(name)
                 self._next_try = now  # Under a limit on jobs, there is room again.
-            elif (ending := self._queue.log_ending(name))[0] or job.unlisted > 1:
+            elif self._queue.scripts.has_ended(name) or job.unlisted > 1:
                 gone.append(name)
-                self._note_failed_start(name, ending[1], now)
+                self._note_failed_start(name, now)
         self._cancel(gone)
 
     def _ask_the_queue(self, now: float) -> None:
@@ -97,13 +97,12 @@ class Autoscaler:
         ]
         if overdue and now - self._listed >= _LISTING_S:
             self._listed = now
-            if (listed := self._queue.unfinished()) is not None:
-                for job in overdue:
-                    job.unlisted = 0 if job.id in listed else job.unlisted + 1
+            gone = self._queue.gone([job.id for job in overdue])
+            for job in overdue:
+                job.unlisted = job.unlisted + 1 if job.id in gone else 0
 
-    def _note_failed_start(self, name: str, words: str, now: float) -> None:
-        log = self._queue.log(name)
-        told = f"its log {log} ends: {words}" if words else f"it wrote nothing to its log {log}"
+    def _note_failed_start(self, name: str, now: float) -> None:
+        told = self._queue.scripts.note_failed_start(name)
         self._last_failure = f"job {self._jobs[name].id} ended before it connected; {told}"
         self._failed_starts, self.trouble = self._failed_starts + 1, self._last_failure
         self._next_try = max(self._next_try, now + _FIRST_PAUSE_S)

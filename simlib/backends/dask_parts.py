@@ -62,8 +62,8 @@ def is_given_up(worker: Any, key: str) -> bool:
     return task is None or task.state == "cancelled"
 
 
-def job_class(cluster_class: str) -> Any:
-    """Return the class that writes job scripts for one of dask-jobqueue's clusters.
+def job_class(system: str) -> Any:
+    """Return the class that writes job scripts for a queue system, such as "slurm".
 
     simlib uses its `job_script`, `submit_command`, `cancel_command` and, for LSF, `use_stdin`.
     The first call must come from the main thread.
@@ -75,4 +75,4 @@ def job_class(cluster_class: str) -> Any:
         raise RunError("'dask_cluster' needs the package dask-jobqueue; install it") from None
     if signal.getsignal(signal.SIGINT) is not handler:
         signal.signal(signal.SIGINT, handler)  # The import made Ctrl-C an exit with status 0.
-    return getattr(dask_jobqueue, cluster_class).job_cls
+    return getattr(dask_jobqueue, f"{system.upper()}Cluster").job_cls

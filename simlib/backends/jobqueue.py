@@ -15,20 +15,22 @@ from simlib.backends.autoscaler import Autoscaler
 from simlib.backends.base import Workload
 from simlib.backends.dask import DaskBackend
 from simlib.backends.dask_parts import SchedulerWithoutHttp
-from simlib.backends.queues import Queue, configured, find_queue
+from simlib.backends.job_script import JobScripts, configured
+from simlib.backends.queues import Queue, find_queue
 from simlib.errors import RunError
 from simlib.study.settings import Settings
 
 _ADJUST_S = 0.5
-# A worker is worth asking for if it would have this much to do.
-_WORK_PER_WORKER_S = 10.0
+# A core is worth asking for if it would have this much to do.
+_WORK_PER_CORE_S = 10.0
 # How long to wait by default: for a job to start, and for the queue to take one at all.
 _QUEUED_S, _REFUSED_S = 86_400.0, 600.0
 
 
 class QueueBackend(DaskBackend):
-    """One single-core job per worker; as many as the work can use, up to `dask_workers`.
+    """As many jobs as the work can use, up to `dask_workers`.
 
+    Each is one Dask worker with a thread for each of its `dask_cores`.
     The queue's commands can take long, so a thread of its own runs them.
     """
 
@@ -42,9 +44,8 @@ class QueueBackend(DaskBackend):
         self._problem: RunError | None = None
 
     def workers(self, load: Workload) -> int:
-        """Ask for jobs to suit the load, and return how many workers are there now."""
-        wanted = max(1, load.untimed + math.ceil(load.work_s / _WORK_PER_WORKER_S))
-        self._wanted = min(wanted, load.points, self.settings.dask_workers)
+        """Ask for jobs to suit the load, and return how many cores are there now."""
+        self._wanted = jobs_wanted(load, self.settings)
         if self._problem:
             raise self._problem
         return super().workers(load)
@@ -66,7 +67,7 @@ class QueueBackend(DaskBackend):
             raise RunError(f"cannot start the Dask scheduler: {error.__cause__ or error}") from None
         stack.callback(cluster.close)
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        queue = Queue(settings, cluster.scheduler_address, self.logs, keys)
+        queue = Queue(JobScripts(settings, cluster.scheduler_address, self.logs, keys))
         self._autoscaler = Autoscaler(queue, self._idle, settings.dask_wait_s or _REFUSED_S)
         closed = threading.Event()
         adjusting = threading.Thread(
@@ -106,6 +107,12 @@ class QueueBackend(DaskBackend):
             else ""
         )
         return f"{trouble}; look at the queue and at {self.logs}, or raise 'dask_wait_s'"
+
+
+def jobs_wanted(load: Workload, settings: Settings) -> int:
+    """Return how many jobs have the cores that the load can use."""
+    cores = min(max(1, load.untimed + math.ceil(load.work_s / _WORK_PER_CORE_S)), load.points)
+    return min(math.ceil(cores / settings.dask_cores), settings.dask_workers)
 
 
 def scheduler_options(settings: Settings, security: Security | None) -> dict[str, Any]:

@@ -35,6 +35,9 @@ _SETTINGS = {
     "results_dir": "The folder for stores, figures, the report and the cache.",
     "report": "A Python file with your own figures and claims.",
     "max_store_gb": "The largest store allowed, uncompressed.",
+    "dask_workers": "The most queue jobs at once.",
+    "dask_cores": "The cores of each queue job, which runs as many points at once.",
+    "dask_mem_mb": "The memory of a whole queue job; by default 2000 for each of its cores.",
 }
 
 

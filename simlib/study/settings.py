@@ -8,6 +8,7 @@ from simlib.model import Param
 from simlib.study import limits
 
 _POSITIVE = Param(above=0)
+_MB_PER_CORE = 2000
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class Settings:
     max_store_gb: Annotated[float, _POSITIVE] = limits.STORE_GB
     dask_cluster: Literal["local", "slurm", "pbs", "sge", "lsf"] = "local"
     dask_workers: Annotated[int, _POSITIVE] = 16
-    dask_mem_mb: Annotated[int, _POSITIVE] = 2000
+    dask_cores: Annotated[int, _POSITIVE] = 1
+    dask_mem_mb: Annotated[int | None, _POSITIVE] = None
     dask_runtime: Annotated[int, _POSITIVE] = 60
     dask_queue: str = ""
     dask_account: str = ""
@@ -31,6 +33,11 @@ class Settings:
     dask_tls_ca: str = ""
     dask_tls_cert: str = ""
     dask_tls_key: str = ""
+
+    @property
+    def job_mem_mb(self) -> int:
+        """The memory of one queue job, for all its cores together."""
+        return self.dask_mem_mb or _MB_PER_CORE * self.dask_cores
 
     def __post_init__(self) -> None:
         if not self.results_dir.strip() or set(self.results_dir) & set("{}\0\n"):

@@ -1,7 +1,6 @@
 """When jobs are submitted, replaced and given back, on a clock of the test's own."""
 
 import itertools
-from pathlib import Path
 
 import pytest
 
@@ -21,6 +20,7 @@ class World:
         self.now, self.tries, self.jobs, self.submitted = 1000.0, [], [], 0
         self.room, self.words, self.starting = 100, LIMIT, "connects"
         self.connected, self.ended, self.busy, self.vanished = set(), set(), set(), set()
+        self.scripts = self
         self.autoscaler = Autoscaler(self, lambda: sorted(self.connected - self.busy), patience_s)
 
     def wait(self, seconds, wanted):
@@ -42,14 +42,14 @@ class World:
         self.jobs = [job for job in self.jobs if job not in ids]
         self.connected -= set(ids)
 
-    def unfinished(self):
-        return set(self.jobs) - self.vanished
+    def gone(self, ids):
+        return set(ids) & self.vanished
 
-    def log(self, worker):
-        return Path(f"{worker}.log")
+    def has_ended(self, worker):
+        return worker in self.ended
 
-    def log_ending(self, worker):
-        return worker in self.ended, "no module named dask" * (worker in self.ended)
+    def note_failed_start(self, worker):
+        return f"{worker}.log ends: no module named dask" if worker in self.ended else "no log"
 
 
 def test_all_jobs_are_asked_for_at_once():
@@ -114,7 +114,7 @@ def test_a_job_that_leaves_the_queue_without_a_word_is_replaced(capsys):
     world.vanished.add(lost := world.jobs[0])
     world.wait(70, wanted=2)
     assert world.submitted == 3
-    assert f"it wrote nothing to its log {lost}.log" in capsys.readouterr().err
+    assert f"job {lost} ended before it connected; no log" in capsys.readouterr().err
 
 
 def test_waiting_jobs_are_given_back_first_then_idle_ones_and_never_busy_ones():

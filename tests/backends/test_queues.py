@@ -9,8 +9,10 @@ import subprocess
 import dask
 import pytest
 
-from simlib.backends.jobqueue import scheduler_options
-from simlib.backends.queues import Queue, Refused, find_queue
+from simlib.backends.base import Workload
+from simlib.backends.job_script import JobScripts
+from simlib.backends.jobqueue import jobs_wanted, scheduler_options
+from simlib.backends.queues import JobId, Queue, Refused, find_queue
 from simlib.errors import RunError
 from simlib.study.settings import Settings
 from tests.project import wait_for
@@ -50,8 +52,16 @@ def commands(tmp_path, monkeypatch):
     return write
 
 
-def queue_of(system, logs, **settings):
-    return Queue(Settings(dask_cluster=system, **settings), "tls://127.0.0.1:1", logs, logs)
+def scripts_of(system, logs, **settings):
+    keys = logs if settings.get("dask_tls", True) else None
+    return JobScripts(Settings(dask_cluster=system, **settings), "tls://127.0.0.1:1", logs, keys)
+
+
+def directives_of(scripts, site=None):
+    """Return a job's directives without their prefix, under a site's configuration."""
+    with dask.config.set({f"jobqueue.{scripts.system}.{k}": v for k, v in (site or {}).items()}):
+        header = scripts.job("w").job_script().partition("\nexec ")[0]
+    return [line.partition(" ")[2] for line in header.splitlines()[1:] if line]
 
 
 @pytest.mark.parametrize(
@@ -76,8 +86,8 @@ def queue_of(system, logs, **settings):
 )
 def test_job_scripts(tmp_path, system, prefix, directives):
     settings = {"dask_queue": "short", "dask_account": "lab", "dask_runtime": 90}
-    queue = queue_of(system, tmp_path / "it's here", dask_interface="ib0", **settings)
-    script = queue.job("w").job_script()
+    scripts = scripts_of(system, tmp_path / "it's here", dask_interface="ib0", **settings)
+    script = scripts.job("w").job_script()
     # Queues stop reading directives at the first command.
     header = script.partition("\nexec ")[0].splitlines()
     assert {f"{prefix} {directive}" for directive in directives} <= set(header)
@@ -88,11 +98,85 @@ def test_job_scripts(tmp_path, system, prefix, directives):
     assert scheduler_options(Settings(dask_interface="ib0"), None)["interface"] == "ib0"
 
 
+@pytest.mark.parametrize(
+    ("system", "site", "memory", "directives"),
+    [
+        ("slurm", {}, None, ["-n 1", "--cpus-per-task=4", "--mem=8000M"]),
+        ("slurm", {"job-cpu": 2}, 3000, ["--cpus-per-task=4", "--mem=3000M"]),
+        ("slurm", {"job-cpu": 8}, None, ["--cpus-per-task=8"]),
+        ("pbs", {}, None, ["-l select=1:ncpus=4:mem=7630MB"]),
+        ("sge", {}, 3000, ["-pe smp 4", "-l mem_free=750M"]),
+        ("lsf", {"ncpus": 1}, None, ["-n 4", '-R "span[hosts=1]"', "-M 8000000"]),
+    ],
+)
+def test_jobs_of_several_cores(tmp_path, system, site, memory, directives):
+    scripts = scripts_of(system, tmp_path, dask_cores=4, dask_mem_mb=memory)
+    assert set(directives) <= set(directives_of(scripts, site))
+    assert " --nthreads 4 " in scripts.job("w").job_script()
+
+
+def test_sge_gets_one_parallel_environment_and_only_if_it_needs_one(tmp_path):
+    def environments(cores, *extra):
+        scripts = scripts_of("sge", tmp_path, dask_cores=cores)
+        return [d for d in directives_of(scripts, {"job-extra-directives": extra}) if "-pe" in d]
+
+    assert environments(1) == []
+    assert environments(4, "-pe shared 4") == ["-pe shared 4"]
+
+
+@pytest.mark.parametrize(
+    ("load", "jobs"),
+    [((0, 0, 0), 0), ((4, 4, 0), 1), ((5, 5, 0), 2), ((900, 0, 75), 2), ((900, 900, 0), 3)],
+)
+def test_jobs_are_counted_by_their_cores(load, jobs):
+    assert jobs_wanted(Workload(*load), Settings(dask_cores=4, dask_workers=3)) == jobs
+
+
+@pytest.mark.parametrize(
+    ("system", "logs", "output"),
+    [
+        *((system, "/data/logs", "/data/logs/w.err") for system in ("slurm", "pbs", "sge", "lsf")),
+        ("slurm", "/my data/5%j", '"/my data/5%%j/w.err"'),
+        ("slurm", "/back\\slash", "/dev/null"),
+        ("lsf", "logs", "logs/w.err"),
+        ("lsf", "5%J", "/dev/null"),
+        ("pbs", "a b\n#PBS -q other", "/dev/null"),
+    ],
+)
+def test_the_queues_messages_are_kept_where_it_can_take_the_path(
+    project, monkeypatch, capsys, system, logs, output
+):
+    monkeypatch.chdir(project.folder)
+    directives = directives_of(scripts_of(system, project.folder / logs))
+    assert [each for each in directives if each[:2] in ("-o", "-e")] == [f"-o {output}"]
+    assert ("messages about jobs are lost" in capsys.readouterr().err) == (output == "/dev/null")
+
+
+def test_a_failed_start_is_told_from_both_logs(tmp_path):
+    scripts = scripts_of("slurm", tmp_path, dask_tls=False)
+    (tmp_path / "w.log").write_text("Killed\nsimlib: the worker has ended\n")
+    (tmp_path / "w.err").write_text("Detected 1 oom-kill event\n")
+    assert scripts.has_ended("w")
+    assert scripts.note_failed_start("w") == (
+        f"its log {tmp_path}/w.log ends: Killed; "
+        f"its log {tmp_path}/w.err ends: Detected 1 oom-kill event"
+    )
+    assert not scripts.has_ended("other")
+    assert "wrote nothing" in scripts.note_failed_start("other")
+    assert "-o /dev/null" not in directives_of(scripts)
+
+
+@pytest.mark.parametrize("tls", [True, False])
+def test_jobs_do_without_a_log_that_the_nodes_may_not_see(tmp_path, tls):
+    scripts = scripts_of("slurm", tmp_path, dask_tls=tls)
+    scripts.note_failed_start("w")
+    assert ("-o /dev/null" in directives_of(scripts)) == (not tls)
+
+
 def test_a_sites_own_configuration_applies(tmp_path):
-    queue = queue_of("sge", tmp_path)
     site = {"resource-spec": "h_vmem=4G", "job-script-prologue": ["module load gcc"]}
     with dask.config.set({f"jobqueue.sge.{key}": value for key, value in site.items()}):
-        script = queue.job("w").job_script()
+        script = scripts_of("sge", tmp_path).job("w").job_script()
     assert "#$ -l h_vmem=4G" in script
     assert "\nmodule load gcc\n" in script
     assert "mem_free" not in script
@@ -115,8 +199,10 @@ def test_a_sites_own_configuration_applies(tmp_path):
 )
 def test_commands(commands, tmp_path, system, submit, answer, cancel, lister, listing):
     """If this fails after an upgrade of dask-jobqueue, see `job_class` in dask_parts.py."""
-    queue = queue_of(system, tmp_path)
-    assert queue.unfinished() is None
+    queue = Queue(scripts_of(system, tmp_path))
+    server = ".head1" if system == "pbs" else ""
+    first, second = jobs = [JobId(f"71{server}"), JobId(f"72{server}")]
+    assert queue.gone(jobs) == set()
     folder = commands(**{submit: "echo too many jobs >&2; exit 1"})
     with pytest.raises(Refused, match=r"^too many jobs$"):
         queue.submit("w")
@@ -127,12 +213,43 @@ def test_commands(commands, tmp_path, system, submit, answer, cancel, lister, li
             lister: f"echo '{listing}'",
         }
     )
-    assert queue.submit("w") == "71"
-    assert (folder / f"{submit}.got").read_text() == queue.job("w").job_script()
+    assert queue.submit("w") == first
+    assert (folder / f"{submit}.got").read_text() == queue.scripts.job("w").job_script()
     assert int((folder / f"{submit}.n").read_text()) == (system != "lsf")
-    assert queue.unfinished() == {"71"}
-    queue.cancel(["71", "72"])
-    assert (folder / f"{cancel}.got").read_text() == "71 72\n"
+    assert queue.gone(jobs) == {second}
+    queue.cancel(jobs)
+    assert (folder / f"{cancel}.got").read_text() == f"71{server} 72{server}\n"
+
+
+@pytest.mark.parametrize("answer", ["Submitted batch job 71 on cluster far", "71;far"])
+def test_a_job_on_another_cluster_is_listed_and_cancelled_there(commands, tmp_path, answer):
+    """This cluster had a job 71 too, which has ended."""
+    folder = commands(
+        sbatch=f"echo '{answer}'",
+        squeue="""case "$*" in
+            *"--clusters=far --jobs=71") printf 'CLUSTER: far\\n71\\n';;
+            *) echo slurm_load_jobs error: Invalid job id specified >&2; exit 1;;
+        esac""",
+        scancel='echo "$@" >>"$0.got"',
+    )
+    queue = Queue(scripts_of("slurm", tmp_path))
+    jobs = [queue.submit("w"), JobId("71")]
+    assert queue.gone(jobs) == {JobId("71")}
+    queue.cancel(jobs)
+    assert (folder / "scancel.got").read_text() == "--clusters=far 71\n71\n"
+
+
+@pytest.mark.parametrize(
+    ("error", "gone"),
+    [
+        ("qstat: Unknown Job Id 72.far", {JobId("72.far")}),
+        ("qstat: 72.far Job has finished, use -x or -H", {JobId("72.far")}),
+        ("qstat: cannot connect to server far (errno=111)", set()),
+    ],
+)
+def test_pbs_fails_when_asked_for_a_job_that_is_gone(commands, tmp_path, error, gone):
+    commands(qstat=f'echo "$1 simlib-worker Q"; echo "{error}" >&2; exit 153')
+    assert Queue(scripts_of("pbs", tmp_path)).gone([JobId("71.far"), JobId("72.far")]) == gone
 
 
 def test_dask_jobqueue_leaves_ctrl_c_alone(commands):

@@ -140,6 +140,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("results_dir: model.py\nsweeps:\n  s: {model: 'model.py:simulate'}", "is a file"),
         ("results_dir: '{x}'", "braces"),
         ("dask_queue: 'a; b'", "dask_queue"),
+        ("dask_cores: 0", "dask_cores"),
         pytest.param("sweeps: " + "[" * 100_000, "nesting", id="nesting"),
         pytest.param(BOMB, "aliases expanded", id="aliases"),
         pytest.param("#" * 5_000_001, "larger than the limit", id="size"),

@@ -4,9 +4,10 @@ cores: 1
 # The same keys in a study file, or after --config, take precedence.
 default-resources:
   dask_cluster: slurm   # or pbs, sge, lsf
-  dask_workers: 16      # at most this many jobs, of one core each
-  dask_mem_mb: 2000
+  dask_workers: 16      # at most this many jobs
+  dask_cores: 1         # of each job
   dask_runtime: 60      # minutes
+  # dask_mem_mb: 8000   # of a whole job; by default 2000 for each core
   # dask_queue: compute
   # dask_account: my_lab
   # dask_interface: ib0
