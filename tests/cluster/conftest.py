@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.project import Project, contents
+from tests.cluster.slurm import UsersProject
+from tests.project import contents
 
 STUDY = """
 sweeps:
@@ -39,8 +40,8 @@ def _services():
 class Comparison:
     """A study with each kind of sweep and one failing point, run locally for others to match."""
 
-    def __init__(self, folder):
-        self.local = Project(folder)
+    def __init__(self):
+        self.local = UsersProject()
         self._write(self.local)
         output = self.local.run(status=1)
         self.stores = sorted(self.local.folder.glob("results/*.zarr"))
@@ -71,5 +72,5 @@ class Comparison:
 
 
 @pytest.fixture(scope="session")
-def comparison(tmp_path_factory):
-    return Comparison(tmp_path_factory.mktemp("local"))
+def comparison():
+    return Comparison()

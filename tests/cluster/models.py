@@ -1,6 +1,7 @@
 """A user's models, one for each kind of sweep."""
 
 import os
+import socket
 import time
 from pathlib import Path
 
@@ -11,9 +12,11 @@ from simlib import Result, Run, model
 
 @model(files=["gain.txt"])
 def own(a: int = 1, wait_s: float = 0.0, seed: int = 0):
+    node = {"node1": 1, "node2": 2}.get(socket.gethostname(), 0)
     with open("calls.txt", "a") as log:
-        log.write(f"{a} 0 {seed} {os.getpid()}\n")
-    time.sleep(wait_s)
+        log.write(f"{a} {node} {seed} {os.environ.get('SLURM_JOB_ID', 0)}\n")
+    # These points are sure to be running when a test takes that node away.
+    time.sleep(3600 if node == 2 and a % 5 == 0 else wait_s)
     if a == 7:
         raise ValueError("seven")
     gain = float(Path(__file__).with_name("gain.txt").read_text())

@@ -13,25 +13,13 @@ from distributed import Client
 
 from simlib import run_sweep
 from simlib.errors import RunError
+from tests.cluster.slurm import LOGIN
 from tests.project import BIN, contents, finish, wait_for
-
-# These addresses exist only inside the network namespace of services.sh.
-SCHEDULER = "10.77.0.1"
-
-
-def sh(*commands):
-    for command in commands:
-        subprocess.run(command.split(), check=True)
 
 
 @pytest.fixture
 def hosts(project, tmp_path):
     """Yield the scheduler's address and each worker's process and working folder."""
-    sh(
-        "ip link add hub type bridge",
-        f"ip address add {SCHEDULER}/24 dev hub",
-        "ip link set hub up",
-    )
     started = []
 
     def start(command, folder):
@@ -44,25 +32,17 @@ def hosts(project, tmp_path):
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     contact = tmp_path / "scheduler.json"
     try:
-        listen = ["--host", SCHEDULER, "--port", "0", "--scheduler-file", contact]
+        listen = ["--host", LOGIN, "--port", "0", "--scheduler-file", contact]
         start([BIN / "dask", "scheduler", *listen, *quiet], tmp_path)
         wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
         address, workers = json.loads(contact.read_text())["address"], []
-        for i in (2, 3):
-            sh(
-                f"ip netns add host{i}",
-                f"ip link add v{i} type veth peer name eth0 netns host{i}",
-                f"ip link set v{i} master hub up",
-                f"ip -n host{i} link set lo up",
-                f"ip -n host{i} address add 10.77.0.{i}/24 dev eth0",
-                f"ip -n host{i} link set eth0 up",
-            )
+        for i in (1, 2):
             folder = tmp_path / f"host{i}"
             folder.mkdir()
             words = [BIN / "dask", "worker", address, "--host", f"10.77.0.{i}", "--nthreads", "1"]
             worker = shlex.join(map(str, [*words, "--no-nanny", *quiet]))
             script = f"mount -t tmpfs tmpfs {shlex.quote(str(project.folder))} && exec {worker}"
-            command = ["ip", "netns", "exec", f"host{i}", "unshare", "--mount", "sh", "-c", script]
+            command = ["ip", "netns", "exec", f"node{i}", "unshare", "--mount", "sh", "-c", script]
             workers.append((start(command, folder), folder))
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
@@ -71,7 +51,6 @@ def hosts(project, tmp_path):
         for process in started:
             process.kill()
             process.wait()
-        sh("ip link delete hub", "ip netns delete host2", "ip netns delete host3")
 
 
 def calls(folder):

@@ -3,6 +3,8 @@
 executor: slurm
 jobs: 32
 latency-wait: 60
+# A job that loses its node, or meets its time limit, goes on from the points that it has saved.
+retries: 2
 # Cores per job. A sweep's `resources` can ask for fewer, and for other memory and time.
 max-threads: 4
 default-resources:
