@@ -5,11 +5,10 @@ import dataclasses
 import functools
 import inspect
 import sys
-import typing
 from collections.abc import Mapping
-from contextlib import suppress
-from types import SimpleNamespace
 from typing import Any, NamedTuple
+
+from simlib.parameters.hints import hints_of
 
 REQUIRED = inspect.Parameter.empty
 
@@ -119,24 +118,6 @@ def copied(value: Any) -> Any:
         return copy.deepcopy(value)
     except Exception:
         return value
-
-
-def hints_of(target: Any) -> dict[str, Any]:
-    """Return the annotations, less any that name what only a type checker imports."""
-    hints: dict[str, Any] = {}
-    for owner in reversed(target.__mro__) if isinstance(target, type) else [target]:
-        if isinstance(owner, type):
-            module = sys.modules.get(owner.__module__)
-            namespace = {**vars(owner), **getattr(module, "__dict__", {})}
-            annotations = inspect.get_annotations(owner)
-        else:
-            namespace = getattr(owner, "__globals__", {})
-            annotations = getattr(owner, "__annotations__", {})
-        for name, annotation in annotations.items():
-            holder = SimpleNamespace(__annotations__={name: annotation})
-            with suppress(NameError, TypeError):
-                hints |= typing.get_type_hints(holder, namespace, include_extras=True)
-    return hints
 
 
 def _is_pydantic(kind: Any) -> bool:

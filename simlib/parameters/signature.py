@@ -20,6 +20,7 @@ from simlib.parameters.declared import (
     declared_parameters,
     loses_its_default,
 )
+from simlib.parameters.hints import parameters_of
 from simlib.parameters.objects import same
 from simlib.parameters.parameter import Parameter, parameter_for
 from simlib.parameters.records import REQUIRED
@@ -193,7 +194,7 @@ class Signature(ParameterNames):
         if inputs and self.declaration.inputs is None:
             raise StudyError(f"{inputs[0]!r} is a Result, which needs @model(inputs=...)")
         if callable(self.declaration.inputs):  # It sees these arguments as well.
-            for name in arguments.keys() & inspect.signature(self.declaration.inputs).parameters:
+            for name in arguments.keys() & parameters_of(self.declaration.inputs):
                 arguments[name] = replace(arguments[name], reader=None)
         super().__init__(interface, inputs, home)
         self.has_inputs = self.declaration.inputs is not None
@@ -354,7 +355,7 @@ class Signature(ParameterNames):
             return {}
         defaults = {n: s.default for n, s in self._nodes.items() if s.default is not REQUIRED}
         arguments = defaults | self.bind(point) | {"seed": point["seed"]}
-        return inputs(**{name: arguments[name] for name in inspect.signature(inputs).parameters})
+        return inputs(**{name: arguments[name] for name in parameters_of(inputs)})
 
 
 def _needed(name: str, value: Any) -> Any:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from simlib.errors import StudyError
-from simlib.parameters.records import REQUIRED, hints_of
+from simlib.parameters.hints import annotations_of, hints_of, parameters_of
+from simlib.parameters.records import REQUIRED
 
 _MOST_LAYERS = 30
 _BY_PLACE = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -78,11 +79,11 @@ def _read(target: Any, depth: int) -> Interface:
     if wrapped is not None:
         return _read(wrapped, depth + 1)
     try:
-        signature = inspect.signature(target)
+        parameters = parameters_of(target)
     except (TypeError, ValueError):
         return Interface(others=Argument(), may_hide_seed=True)
     hints = hints_of(target) | hints_of(getattr(target, "__init__", None))
-    return _declared(list(signature.parameters.values()), hints, None)
+    return _declared(list(parameters.values()), hints, None)
 
 
 def _declared(parameters: list[inspect.Parameter], hints: dict[str, Any], reader: Any) -> Interface:
@@ -99,12 +100,12 @@ def _declared(parameters: list[inspect.Parameter], hints: dict[str, Any], reader
 
 
 def _function(function: Any, wrapped: Any, owner: Any, depth: int, skip: int = 0) -> Interface:
-    everything = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    everything = list(parameters_of(function, follow_wrapped=False).values())
     parameters = everything[skip:] if everything and everything[0].kind in _BY_PLACE else everything
     names = {parameter.kind: parameter.name for parameter in parameters}
     # `functools.wraps` copies annotations, but not the module in which their names are defined.
     original = inspect.unwrap(function)
-    copied = getattr(original, "__annotations__", None) == function.__annotations__
+    copied = annotations_of(original) == annotations_of(function)
     is_stated = hasattr(function, "__signature__")
     hints = hints_of(original if copied else function)
     interface = _declared(parameters, hints, None if is_stated else function)

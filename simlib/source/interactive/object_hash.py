@@ -10,7 +10,6 @@ import enum
 import functools
 import hashlib
 import os
-import pickle
 import re
 import sys
 import weakref
@@ -28,6 +27,7 @@ from types import (
 )
 from typing import Any, NamedTuple
 
+from simlib.parameters.hints import annotations_of, is_unknown_name
 from simlib.source.snapshot import locate
 from simlib.utils.hashing import digest
 from simlib.utils.ownership import is_installed, is_simlib
@@ -43,6 +43,7 @@ _SHARED = re.compile(r"[^_]|_rand$")
 # Entries of a class that Python or a library derives from the others, or that hold addresses.
 _DERIVED = re.compile(
     r"__(dict|weakref|doc|module|firstlineno|static_attributes|slotnames|signature)__"
+    r"|__(annotate_func|annotations_cache|classdictcell)__"
     r"|_abc_impl|__pydantic_(?!fields__).*|_value2member_map_"
 )
 _GENERATORS = frozenset(
@@ -50,6 +51,8 @@ _GENERATORS = frozenset(
 )
 # Parts of a running simulator, which cannot be copied out of it.
 _SIMULATOR_PARTS = ("nrn.", "hoc.", "brian2.core.names.", "brian2.core.tracking.", "nest.lib.")
+# Python 3.14 made 5 the default, under which arrays reduce to buffers and hashes would change.
+_PICKLE_PROTOCOL = 4
 _REFLECTION = frozenset({"eval", "exec", "globals"})
 
 
@@ -197,7 +200,7 @@ class ObjectHasher:
         elif kind is FunctionType:
             self.functions.append(value)
             yield from map(text, members_of(value).values())
-            yield text(value.__annotations__)
+            yield text(annotations_of(value))
             used = () if value.__globals__ is self.shallow else self.globals_of(value)
             yield from ((name, text(value.__globals__[name])) for name in used)
         elif kind is CodeType:
@@ -223,6 +226,8 @@ class ObjectHasher:
             yield text(value.func)
         elif kind.__name__ in ("member_descriptor", "getset_descriptor"):
             yield value.__name__
+        elif is_unknown_name(value):
+            yield value.__forward_arg__
         elif kind is weakref.WeakKeyDictionary:
             return
         elif any(base.startswith(_SIMULATOR_PARTS) for base in bases) and kind.__name__ != "Vector":
@@ -242,7 +247,7 @@ class ObjectHasher:
         else:
             self.generators += bool(_GENERATORS.intersection(bases))
             reduce = copyreg.dispatch_table.get(kind)
-            reduced: Any = reduce(value) if reduce else value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+            reduced: Any = reduce(value) if reduce else value.__reduce_ex__(_PICKLE_PROTOCOL)
             if isinstance(reduced, str):
                 yield reduced
             else:
@@ -271,7 +276,9 @@ def _seed_of(value: Any) -> Any:
 def members_of(value: Any) -> dict[str | int, Any]:
     """Return what can be set in a class or a function. Numbers are places in its closure."""
     if isinstance(value, type):
-        return {name: item for name, item in vars(value).items() if not _DERIVED.fullmatch(name)}
+        annotations = annotations_of(value)  # From Python 3.14 on, `vars` lacks them.
+        own = {**vars(value), **({"__annotations__": annotations} if annotations else {})}
+        return {name: item for name, item in own.items() if not _DERIVED.fullmatch(name)}
     names = ("__code__", "__defaults__", "__kwdefaults__", "__dict__")
     bindings: dict[str | int, Any] = {name: getattr(value, name) for name in names}
     return bindings | dict(enumerate(map(_content, value.__closure__ or ())))

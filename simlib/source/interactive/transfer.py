@@ -11,6 +11,7 @@ from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simlib.errors import StudyError
+from simlib.parameters.hints import is_unknown_name
 from simlib.source.snapshot import CELLS
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ def pack(values: Mapping[Binding, Any], hasher: "ObjectHasher", cells: "Namespac
                 return NotImplemented if usual else (_find, named)
             if type(value).__name__ == "_lru_cache_wrapper":
                 return _cached, (value.__wrapped__, value.cache_parameters())
+            if is_unknown_name(value):
+                return type(value), (value.__forward_arg__,)
             return super().reducer_override(value)
 
     def dump(value: Any) -> bytes:
