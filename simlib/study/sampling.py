@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from simlib.errors import StudyError, brief, within
 from simlib.parameters.annotations import split_type
+from simlib.parameters.hints import parameters_of
 from simlib.parameters.parameter import Parameter
 from simlib.parameters.signature import Signature
 from simlib.study.axes import field, mapping_of, round_value
@@ -66,13 +67,14 @@ class Sample:
         from scipy.stats import qmc
 
         d = len(self.ranges)
-        rng = np.random.default_rng(self.seed)
+        keyword = "rng" if "rng" in parameters_of(qmc.Sobol) else "seed"  # Before SciPy 1.15.
+        rng = {keyword: np.random.default_rng(self.seed)}
         if self.method == "lhs":
-            shares = qmc.LatinHypercube(d, rng=rng).random(self.n)
+            shares = qmc.LatinHypercube(d, **rng).random(self.n)
         else:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The balance properties")
-                shares = qmc.Sobol(d * (1 + (self.method == "saltelli")), rng=rng).random(self.n)
+                shares = qmc.Sobol(d * (1 + (self.method == "saltelli")), **rng).random(self.n)
         if self.method == "saltelli":
             a, b = shares[:, None, :d], shares[:, None, d:]
             mixed = np.where(np.eye(d, dtype=bool), b, a)
