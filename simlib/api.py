@@ -16,6 +16,7 @@ from simlib.source.code import activated
 from simlib.source.inspector import in_this_process, load_model
 from simlib.source.interactive.callables import load_function
 from simlib.source.loading import Model
+from simlib.storage.letter_case import other_spelling
 from simlib.study.inherit import StudyContext
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
@@ -116,15 +117,24 @@ def run_sweep(
 def _run(sweep: Sweep, settings: Settings, cores: int, keep: bool) -> "xr.Dataset":
     from simlib.backends.choice import start_workers
 
+    store = Path(settings.results_dir, f"{sweep.name}.zarr").expanduser() if keep else None
+    if store and (other := other_spelling(store)):
+        raise StudyError(
+            f"name: {sweep.name!r} would replace {store.with_name(other)}, as this disk ignores "
+            "letter case; choose another name, or spell it the same"
+        )
     start_workers([sweep], settings, cores)
     from simlib.scheduling.runner import Runner
 
     runner = Runner(settings, cores)
     runner.while_waiting = _import_xarray
     try:
-        return runner.dataset(sweep, runner.results_dir / f"{sweep.name}.zarr" if keep else None)
+        dataset = runner.dataset(sweep, store)
     finally:
         runner.close()
+    from simlib.storage.saveable import saveable
+
+    return saveable(dataset)
 
 
 def _import_xarray() -> None:

@@ -34,6 +34,7 @@ def read_sweep(
     with the last round that has a result.
     """
     from simlib.storage.block import DamagedBlock
+    from simlib.storage.saveable import saveable
     from simlib.storage.store import open_store
     from simlib.workflow.plan import Plan
 
@@ -44,11 +45,11 @@ def read_sweep(
             raise unknown("sweep", name, loaded.sweeps)
     jobs, sweep = Plan(loaded).sweeps, loaded.sweeps[name]
     if jobs[name].is_whole():
-        return open_store(jobs[name].store).load()
+        return saveable(open_store(jobs[name].store).load())
     try:
-        return _from_cache(sweep, loaded)
+        return saveable(_from_cache(sweep, loaded))
     except DamagedBlock:  # The run may have replaced a file of the cache meanwhile.
-        return _from_cache(sweep, loaded)
+        return saveable(_from_cache(sweep, loaded))
 
 
 def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simlib.errors import within
+from simlib.errors import StudyError, within
 from simlib.paper import Claim, Figure, Paper
 from simlib.report.script import Script, read_script, running
+from simlib.storage.letter_case import substitutes
 from simlib.study.study import Study
 from simlib.study.sweep import Sweep
 from simlib.utils.hashing import digest
@@ -108,7 +109,14 @@ def sections(study: Study, papers: Iterable[Paper]) -> list[Section]:
         name for s in found if s.paper and len(s.sweeps) == len(s.paper.sweeps) for name in s.sweeps
     }
     others = (sweep for name, sweep in study.sweeps.items() if name not in drawn | whole)
-    return [*own_sections(study), *found, *map(_sweep_section, others)]
+    found = [*own_sections(study), *found, *map(_sweep_section, others)]
+    stems = [section.stem(figure) for section in found for figure in section.figures]
+    for stem in substitutes(stems, study.results_dir):
+        raise StudyError(
+            f"{study.path}: the figure {stem!r} would share a file with another, as this disk "
+            "ignores letter case; rename the sweep or the figure"
+        )
+    return found
 
 
 def own_sections(study: Study) -> list[Section]:

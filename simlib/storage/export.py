@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from simlib.errors import SimlibError, StudyError, unknown
+from simlib.storage.saveable import saveable
 from simlib.storage.time_axis import along_time
 from simlib.utils import files
 
@@ -73,16 +74,11 @@ def export(dataset: xr.Dataset, path: Path, outputs: Sequence[str] = (), along: 
 
 def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     def storable(variable: xr.Variable) -> xr.Variable:
-        variable = variable.copy(deep=False)
-        variable.encoding = {}
         if variable.dtype.kind in "TO":
             return variable.astype(object)
-        if variable.dtype.kind in "mM":
-            variable.attrs.pop("units", None)  # netCDF counts time in units of its own.
-        if variable.dtype == np.float16:
-            return variable.astype(np.float32)
         return variable.chunk("auto") if variable.nbytes > _PART_BYTES else variable
 
+    dataset = saveable(dataset)
     variables = {name: storable(dataset.variables[name]) for name in dataset.data_vars}
     coordinates = {name: storable(dataset.variables[name]) for name in dataset.coords}
     attributes = {

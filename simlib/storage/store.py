@@ -4,6 +4,7 @@ Stores are in zarr format 2 with consolidated metadata, which xarray opens witho
 """
 
 import atexit
+import dataclasses
 import functools
 import itertools
 import json
@@ -23,10 +24,12 @@ from simlib.source.packages import versions
 from simlib.storage.block import Block
 from simlib.storage.cache import Located
 from simlib.storage.layout import Variable, plan_layout
+from simlib.storage.letter_case import alike, other_spelling, substitutes
 from simlib.storage.zarr2 import Array, Corner, region, write_group
 from simlib.study.study import check_store_size
 from simlib.study.sweep import FORMAT_VERSION, Sweep
 from simlib.utils import files
+from simlib.utils.messages import say
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,10 +47,34 @@ def open_store(path: Path) -> "xr.Dataset":
 
     if not (path / ".zmetadata").is_file():
         raise SimlibError(f"{path} is not a store; 'simlib status' tells which sweeps have one")
+    entries = json.loads((path / ".zmetadata").read_bytes())["metadata"]
+    for first, second in alike(key[:-8] for key in entries if key.endswith("/.zarray")):
+        if other_spelling(path / first) or other_spelling(path / second):
+            raise SimlibError(
+                f"{path} was copied to a disk that ignores letter case, which mixed up {first!r} "
+                f"and {second!r}; delete it and run the sweep here, or copy an export instead"
+            )
     dataset: xr.Dataset = xr.open_zarr(
         path, chunks=None, zarr_format=2, decode_times=False, decode_timedelta=False
     )
+    if renamed := dataset.attrs.pop("renamed", None):
+        dataset = dataset.rename({stored: name for name, stored in renamed.items()})
+    for name, variable in dict(dataset.variables).items():
+        if variable.dtype.kind == "T" and _text_dtype().kind == "O":
+            dataset[name] = variable.astype(object)
     return dataset
+
+
+@functools.cache
+def _text_dtype() -> np.dtype:
+    """Older NumPy crashes when it copies its `StringDType`, and older xarray cannot save that."""
+    import xarray as xr
+    from packaging.version import Version
+
+    works = Version(np.__version__) >= Version("2.2.5") and Version(xr.__version__) >= Version(
+        "2026.9"
+    )
+    return np.dtype("T" if works else object)
 
 
 def write_store(
@@ -56,9 +83,22 @@ def write_store(
     """Replace the store at `path` in one step; return the messages of all failed points."""
     contents = _Contents(sweep, located, errors)
     check_store_size(contents.size_bytes, max_store_gb)
+    attributes, arrays = _attributes(sweep), [*contents.coordinates, *contents.variables]
+    if renamed := substitutes([array.name for array in arrays], path.parent):
+        attributes["renamed"], arrays = renamed, [_renamed(array, renamed) for array in arrays]
+        changes = ", ".join(f"{name!r} as {stored!r}" for name, stored in renamed.items())
+        say(f"{sweep.name}: this disk ignores letter case, so xarray.open_zarr shows {changes}")
     with files.replacing(path) as temporary:
-        write_group(temporary, _attributes(sweep), [*contents.coordinates, *contents.variables])
+        write_group(temporary, attributes, arrays)
     return contents.errors
+
+
+def _renamed(array: Array, new: Mapping[str, str]) -> Array:
+    name, *dims = (new.get(old, old) for old in (array.name, *array.dims))
+    attributes = dict(array.attributes)
+    if beside := attributes.get("coordinates"):
+        attributes["coordinates"] = " ".join(new.get(old, old) for old in beside.split())
+    return dataclasses.replace(array, name=name, dims=tuple(dims), attributes=attributes)
 
 
 def build_dataset(
@@ -71,11 +111,11 @@ def build_dataset(
     """
     import pandas as pd
     import xarray as xr
+    from xarray.indexes import PandasIndex
 
     # Left to inspect the arrays and to make indexes itself, xarray would import Dask and SciPy.
     def whole(array: Array) -> xr.Variable:
-        text = array.dtype.hasobject
-        values = np.empty(array.shape, np.dtypes.StringDType() if text else array.dtype)
+        values = np.empty(array.shape, _text_dtype() if array.dtype.hasobject else array.dtype)
         for corner, part in array.parts:
             values[region(corner, part.shape)] = part
         attributes = {key: item for key, item in array.attributes.items() if key != "coordinates"}
@@ -92,7 +132,7 @@ def build_dataset(
         if axis.dims == (name,):
             values = axis.values
             index = pd.Index(values.astype(float) if values.dtype == np.float16 else values)
-            indexes[name] = xr.indexes.PandasIndex(index, name, coord_dtype=values.dtype)
+            indexes[name] = PandasIndex(index, name, coord_dtype=values.dtype)
             coordinates[name] = indexes[name].create_variables({name: axis})[name]
     attributes = json.loads(json.dumps(_attributes(sweep)))
     return xr.Dataset(variables, xr.Coordinates(coordinates, indexes), attributes)

@@ -92,10 +92,12 @@ def _stored_attrs(source: Any, results_dir: Path | None) -> Mapping[str, Any] | 
 
 
 def _from_store(attrs: Mapping[str, Any], signature: Signature, ignored: list[str]) -> Inherited:
-    if not (best := attrs.get("search", {}).get("best")):
+    search = attrs.get("search", {})
+    search = json.loads(search) if isinstance(search, str) else search  # As netCDF holds it.
+    if not (best := search.get("best")):
         raise StudyError("these results are not those of a search with a best point")
     names = _shared(_without(best["parameters"], ignored), signature)
-    _warn_of_unused(attrs["search"]["parameters"], [*names, *ignored], signature)
+    _warn_of_unused(search["parameters"], [*names, *ignored], signature)
     return Inherited(signature.convert({name: best["parameters"][name] for name in names}))
 
 

@@ -56,7 +56,7 @@ def test_netcdf(store, exported):
         for name, variable in store.variables.items():
             assert back[name].dims == variable.dims
             assert_array_equal(back[name].to_numpy(), variable.to_numpy(), name)
-            assert variable.dtype.kind in "UTM" or back[name].dtype == variable.dtype
+            assert variable.dtype.kind in "UTOM" or back[name].dtype == variable.dtype
             assert name == "day" or back[name].attrs == variable.attrs
         assert json.loads(back.attrs["versions"]) == store.attrs["versions"]
 

@@ -84,7 +84,9 @@ def test_what_a_model_may_return(returned, expected, tmp_path):
         opened = xr.open_zarr(tmp_path / "s").load()
     xr.testing.assert_identical(ds, opened)
     assert [i.dtype for i in ds.indexes.values()] == [opened.indexes[n].dtype for n in ds.indexes]
-    assert {name: ds[name].dtype for name in expected} == {n: opened[n].dtype for n in expected}
+    for name in expected:
+        # NumPy 1 holds text of any length as objects, to which xarray then gives a width.
+        assert ds[name].dtype == opened[name].dtype or ds[name].dtype.kind == "O"
 
 
 def _holds_itself():
