@@ -99,7 +99,7 @@ def test_edits_recompute_that_model_alone_with_no_stale_compiled_code(project, m
     project.simlib("cache", "study.yaml", "--prune")
     assert len(list(project.folder.glob("results/cache/*"))) == 2
 
-    damaged = list(project.folder.glob("scratch/compiled/**/*.nb[ic]"))
+    damaged = list(project.folder.glob("scratch/*/compiled/**/*.nb[ic]"))
     assert damaged
     for path in damaged:
         path.write_bytes(b"damaged")
