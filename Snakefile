@@ -1,6 +1,4 @@
-"""Run a study: config/config.yaml, or the file given with --configfile."""
-
-from pathlib import Path
+"""Run a study: config/config.yaml, the file given with --configfile, or a module's config."""
 
 from snakemake.utils import min_version
 
@@ -8,31 +6,20 @@ min_version("8.25")
 
 from simlib.workflow.session import Session, as_rst
 
-session = Session(workflow, Path(workflow.basedir, "config", "config.yaml"))
-plan, jobs = session.plan, session.jobs
+session = Session.of(workflow)
+study, plan = session.rules, session.rules.plan
 
+if not session.is_module:
 
-report: "workflow/report/workflow.rst"
+    report: "workflow/report/workflow.rst"
 
 
 rule all:
-    default_target: True
+    default_target: not session.is_module
     localrule: True
     input:
-        plan.targets(),
+        study.targets,
 
 
 include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/report.smk"
-
-
-onstart:
-    session.start()
-
-
-onsuccess:
-    session.finish()
-
-
-onerror:
-    session.finish()

@@ -20,7 +20,7 @@ def _snakemake(folder: Path, scratch: Path, *words: str | Path) -> Cost:
 
 def _work_cpu_s(folder: Path, jobs: str = "*") -> float:
     """Return the processor time that jobs spent in models, figures and claims, by their stamps."""
-    stamps = folder.glob(f"results*/.simlib/done/{jobs}/*")
+    stamps = folder.glob(f"results*/.simlib/done/{jobs}/[!.]*")
     return sum(json.loads(path.read_text())["cpu_s"] for path in stamps)
 
 

@@ -1,13 +1,15 @@
 """Parameter studies of neural models.
 
 `run_sweep`, `evaluate` and `read_sweep` run and read models. `model`, `Param`, `Output`, `Run` and
-`Result` describe one. `figure` and `claim` add to a study's report.
+`Result` describe one. `figure` and `claim` add to a study's report. `SNAKEFILE` is the path of the
+workflow, for a `module` in another Snakefile.
 """
 
 import importlib
 import sys
 from typing import TYPE_CHECKING
 
+from simlib.bundle import SNAKEFILE
 from simlib.compat.renamed import OldNames
 from simlib.errors import StudyError
 from simlib.model import Output, Param, Result, Run, model
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from simlib.reading import read_sweep
 
 __all__ = [
+    "SNAKEFILE",
     "Finding",
     "NotRun",
     "Output",

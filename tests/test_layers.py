@@ -76,8 +76,8 @@ def test_there_is_no_circle_of_imports(graph):
 def test_planning_the_full_study_imports_no_numerical_library():
     code = (
         "import sys, pathlib\n"
-        "from simlib.workflow.session import Plan, built_in_models, load_study\n"
-        "Plan(load_study(pathlib.Path('config/config.yaml'), built_in_models()))\n"
+        "from simlib.workflow.session import Arguments, plan_of\n"
+        "plan_of(Arguments(pathlib.Path('config/config.yaml'), {}).read())\n"
         "print(sorted({'numpy', 'numba', 'xarray', 'distributed'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "[]\n"

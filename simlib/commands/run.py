@@ -2,19 +2,19 @@
 
 import argparse
 import importlib.util
-import os
 import shutil
 import sys
 from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any, TextIO
 
-from simlib.bundle import BUNDLE
+from simlib.bundle import BUNDLE, SNAKEFILE
 from simlib.commands.common import add_study_arguments
 from simlib.errors import StudyError
 from simlib.utils.importing import collecting_no_garbage
 from simlib.utils.system import available_cores
-from simlib.workflow.session import OVERRIDES, STUDY_VARIABLE, Session, prepare
+from simlib.workflow.arguments import Arguments
+from simlib.workflow.session import Session, prepare
 
 _PROFILES = BUNDLE / "workflow" / "profiles"
 
@@ -49,9 +49,8 @@ def run(args: argparse.Namespace) -> int:
         raise StudyError(f"--cores: {args.cores!r} is not allowed (allowed: at least 1, or all)")
     # Not --configfile: Snakemake's reader would refuse or misread files that ours accepts.
     overrides = {"results_dir": args.results_dir, "dask_scheduler": args.scheduler}
-    os.environ[STUDY_VARIABLE] = str(args.study)
-    os.environ.update({OVERRIDES[key]: value for key, value in overrides.items() if value})
-    words = [*args.passed_on, "--snakefile", str(BUNDLE / "Snakefile")]
+    Session.arguments = Arguments(args.study, {k: v for k, v in overrides.items() if v})
+    words = [*args.passed_on, "--snakefile", SNAKEFILE]
     words += ["--workflow-profile", str(_PROFILES / "default")]
     if args.profile:
         words += ["--profile", _profile(args.profile)]
@@ -62,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     words += ["--dry-run"] * args.dry_run + ["--quiet", "all"] * quiet
 
     if not (args.dry_run or args.profile or args.passed_on):
-        prepare(cores)
+        prepare(Session.arguments, cores)
     with collecting_no_garbage():
         from snakemake.cli import main
 

@@ -108,6 +108,7 @@ def _sweep(models: list[str]) -> Schema:
             _any(count, _list(seed) | {"uniqueItems": True}),
         ),
         "resources": ("What a cluster job asks for.", resources),
+        "needs": ("Files that rules of your own Snakefile make for this sweep.", _NAMES),
         "timeout_s": ("The time limit of one point.", _any(_number(exclusiveMinimum=0), _NULL)),
         "retries": (
             "Further tries of a failed point.",

@@ -1,8 +1,9 @@
 """Read and check a whole study file. Nothing here runs a model or writes a file."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from simlib.errors import StudyError, within
 from simlib.parameters.signature import Signature
 from simlib.source.inspector import load_model
 from simlib.study import limits
-from simlib.study.axes import field, mapping_of, refuse_too_many
+from simlib.study.axes import field, mapping_of, names_of, refuse_too_many
+from simlib.study.design import parse_resources
 from simlib.study.inherit import StudyContext, source_of
 from simlib.study.settings import Settings
 from simlib.study.sweep import KEYS, Sweep, check_name, parse_sweep
@@ -33,13 +35,69 @@ class Study:
         return Path(self.settings.results_dir).expanduser()
 
 
+@dataclass(frozen=True)
+class StudySpec:
+    """A study whose settings are checked, and whose models and tables have not been read yet."""
+
+    path: Path
+    settings: Settings
+    sweeps: dict[str, Mapping[str, Any]]
+
+    def load(self, built_in: Mapping[str, str], only: Collection[str] | None = None) -> Study:
+        """Check all sweeps against their models; or `only` some, with the searches they take.
+
+        A part of a study has no report file, which may need the other sweeps.
+        """
+        names = {name for last in only or () for name in _chain(self.sweeps, last)}
+        whole = only is None or names == self.sweeps.keys()
+        settings = self.settings if whole else replace(self.settings, report="")
+        with within(str(self.path)):
+            sweeps = _parse_sweeps(self, set(self.sweeps) if whole else names, built_in)
+            study = Study(self.path, settings, sweeps)
+            _check_saved_files(study)
+        return study
+
+    def needs(self, name: str) -> list[Path]:
+        """Return the files that a sweep names as its `needs`, its table or its `fixed_from`."""
+        written = []
+        for spec in map(self.sweeps.__getitem__, _chain(self.sweeps, name)):
+            with within("needs"):
+                written += names_of(spec.get("needs"))
+                if "" in written:
+                    raise StudyError("'' is not the path of a file")
+            if isinstance(table := spec.get("points"), str):
+                written.append(table)
+            if (source := source_of(spec.get("fixed_from"))) and source not in self.sweeps:
+                written.append(source)
+        return [path_of(file, self.path.parent) for file in dict.fromkeys(written)]
+
+    def search_of(self, name: str) -> str:
+        """Return the sweep whose best point a sweep takes, or "" if there is none."""
+        return [*_chain(self.sweeps, name), ""][1]
+
+    def resources(self, name: str) -> dict[str, int]:
+        """Return what a sweep asks of a cluster."""
+        with within("resources"):
+            return parse_resources(self.sweeps[name].get("resources", {}))
+
+
 def load_study(
     path: Path,
     built_in: Mapping[str, str],
     overrides: Mapping[str, Any] | None = None,
     defaults: Mapping[str, Any] | None = None,
 ) -> Study:
-    """Read a study file, or raise `StudyError` naming the file, the sweep and the key.
+    """Read a study file, or raise `StudyError` naming the file, the sweep and the key."""
+    return read_study(path, overrides, defaults).load(built_in)
+
+
+def read_study(
+    path: Path,
+    overrides: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+    content: Mapping[str, Any] | None = None,
+) -> StudySpec:
+    """Read a study file, or take `content` in its place, and check all that needs no other file.
 
     The file's settings take precedence over `defaults`, and `overrides` over the file's.
     """
@@ -47,7 +105,8 @@ def load_study(
     with within("--config"):
         overridden = signature.convert(mapping_of(overrides or {}, signature.parameters))
     with within(str(path)):
-        content = parse_yaml(read_text(path, limits.STUDY_FILE_BYTES))
+        if content is None:
+            content = parse_yaml(read_text(path, limits.STUDY_FILE_BYTES))
         if content is None:
             raise StudyError("the file is empty; 'simlib init' writes a starter study")
         entries = dict(mapping_of(content, ("sweeps", *signature.parameters)))
@@ -55,14 +114,20 @@ def load_study(
         settings = signature.arguments({**(defaults or {}), **entries, **overridden})["settings"]
         with within("sweeps"):
             _check_names(mapping_of(specs))
-        study = Study(path, settings, _parse_sweeps(specs, path.parent, built_in, settings))
-        _check_saved_files(study)
+        for name, spec in specs.items():
+            with within(f"sweep {name!r}"):
+                field(mapping_of(spec, KEYS), "model", str)
+        study = StudySpec(path, settings, dict(specs))
+        for name in _sources_first(specs):
+            with within(f"sweep {name!r}"):
+                study.needs(name)
+                study.resources(name)
         if settings.report:
             note_defining_file(path_of(settings.report, path.parent))
-        folder = study.results_dir
+        folder = Path(settings.results_dir).expanduser()
         if blocker := next((p for p in (folder, *folder.parents) if p.is_file()), None):
             raise StudyError(f"results_dir: {str(blocker)!r} is a file, where a folder is needed")
-        return study
+    return study
 
 
 def check_store_size(size_bytes: float, max_store_gb: float) -> None:
@@ -89,18 +154,24 @@ def _check_names(specs: Mapping[str, Any]) -> None:
 
 
 def _parse_sweeps(
-    specs: Mapping[str, Any], folder: Path, built_in: Mapping[str, str], settings: Settings
+    study: StudySpec, names: set[str], built_in: Mapping[str, str]
 ) -> dict[str, Sweep]:
+    specs, folder, settings = study.sweeps, study.path.parent, study.settings
     load = functools.cache(lambda reference: load_model(reference, folder, built_in))
+    # A file of values may also hold parameters of the other sweeps' models.
+    takes_values = any(specs[name].get("fixed_from") for name in names)
     models = {}
     for name, spec in specs.items():
-        with within(f"sweep {name!r}"):
-            reference = field(mapping_of(spec, KEYS), "model", str).strip()
-            with within("model"):
+        reference = field(spec, "model", str).strip()
+        if name in names:
+            with within(f"sweep {name!r}"), within("model"):
+                models[name] = load(reference)
+        elif takes_values:
+            with suppress(StudyError):
                 models[name] = load(reference)
     sweeps: dict[str, Sweep] = {}
     context, total = StudyContext(built_in, models, sweeps), 0
-    for name in _sources_first(specs):
+    for name in filter(names.__contains__, _sources_first(specs)):
         with within(f"sweep {name!r}"):
             sweep = sweeps[name] = parse_sweep(name, specs[name], models[name], folder, context)
             point_bytes = sweep.model.signature.declaration.point_kb * 1000
@@ -112,16 +183,18 @@ def _parse_sweeps(
 
 def _sources_first(specs: Mapping[str, Any]) -> list[str]:
     """Return the sweeps' names in the file's order, but each after its `fixed_from`."""
-    order: dict[str, None] = {}
-    for name in specs:
-        chain = [name]
-        while (source := source_of(specs[chain[-1]].get("fixed_from"))) in specs:
-            if source in chain:
-                cycle = " needs ".join([*chain[chain.index(source) :], source])
-                raise StudyError(f"sweep {source!r}: fixed_from: there is a cycle: {cycle}")
-            chain.append(source)
-        order |= dict.fromkeys(reversed(chain))
-    return list(order)
+    return list(dict.fromkeys(name for last in specs for name in reversed(_chain(specs, last))))
+
+
+def _chain(specs: Mapping[str, Any], name: str) -> list[str]:
+    """Return a sweep's name, then that of the sweep that is its `fixed_from`, and so on."""
+    chain = [name]
+    while (source := source_of(specs[chain[-1]].get("fixed_from"))) in specs:
+        if source in chain:
+            cycle = " needs ".join([*chain[chain.index(source) :], source])
+            raise StudyError(f"sweep {source!r}: fixed_from: there is a cycle: {cycle}")
+        chain.append(source)
+    return chain
 
 
 def _check_saved_files(study: Study) -> None:

@@ -29,7 +29,7 @@ __all__ = ["FORMAT_VERSION", "KEYS", "Sweep", "check_name", "describe_point", "p
 
 KEYS = (
     "model", "fixed", "fixed_from", "grid", "points", "labels", "sample", "search", "refine",
-    "derive", "exclude", "seeds", "resources", *POLICY_KEYS,
+    "derive", "exclude", "seeds", "resources", "needs", *POLICY_KEYS,
 )  # fmt: skip
 FORMAT_VERSION = 1
 _CHECKED_AT_ONCE = 10_000

@@ -2,7 +2,7 @@
 
 They run as threads of Snakemake's own process (`force-use-threads` in the default profile). All due
 sweeps start together, ahead of their jobs, so that they share the workers; a sweep's job then waits
-for its points and writes its store.
+for its points and writes its store. On a cluster, and in a user's workflow, each job works alone.
 """
 
 import atexit
@@ -36,9 +36,8 @@ _MOST_SWEEPS_AT_ONCE = 256
 class Jobs:
     """Runs the jobs of a plan."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.stop = threading.Event()
+    def __init__(self, plan: Plan, stop: threading.Event) -> None:
+        self.plan, self.stop = plan, stop
         self.problem = ""
         self.due = self._done = 0
         self._runner: Runner | None = None
@@ -79,9 +78,9 @@ class Jobs:
             stats, errors = self._runner_for(threads).run_share(job.sweep, job.share, job.shares)
             record |= {"summary": f"{count(stats.computed, 'run')} computed", "errors": errors}
 
-    def figure(self, rule: str) -> None:
+    def figure(self, name: str) -> None:
         """Draw a figure."""
-        job = next(job for job in self.plan.figures if job.name == rule)
+        job = next(job for job in self.plan.figures if job.name == name)
         with self._doing(job) as record:
             record |= self._despite_a_crash(tasks.draw, job.results_dir, job.section, job.figure)
 
@@ -91,8 +90,11 @@ class Jobs:
             record |= self._despite_a_crash(tasks.judge, self.plan.results_dir, self.plan.sections)
 
     def report(self) -> None:
-        """Write report.html."""
+        """Write report.html, after any figure that is still to draw."""
         plan = self.plan
+        for job in plan.figures:
+            if job.is_due():
+                self.figure(job.name)
         with self._doing(plan.report) as record:
             arguments = plan.results_dir, outline_of(plan.study), plan.sections
             record |= drawing.call(self.stop, tasks.write_page, *arguments)
@@ -145,7 +147,8 @@ class Jobs:
         record: Record = {}
         start = time.monotonic()
         try:
-            files.remove(job.stamp.parent)
+            files.remove(job.stamps)
+            record["stores"] = job.stores_state()
             yield record
             wall_s = record.pop("wall_s", time.monotonic() - start)
             line = f"{record.get('summary', 'done')} ({format_duration(wall_s)})"

@@ -1,22 +1,21 @@
-"""The jobs of a study, and the stamps that tell Snakemake which of them are out of date.
+"""The jobs of a study, and the stamps that say which of them are out of date.
 
 Each job leaves a stamp whose file name is the hash of all that the job depends on. A change gives
-a new name, so the stamp is missing and the job runs, whatever has become of `.snakemake/`.
+a new name, so the stamp is missing and the job is due, whatever has become of `.snakemake/`.
 """
 
+import functools
 import itertools
 import json
 import math
-import time
 from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from simlib.models.catalog import papers
 from simlib.paper import Figure
-from simlib.parameters.canonical import token
+from simlib.parameters.canonical import FileValue, leaves, token
 from simlib.report.contents import FIGURE_FORMATS, Section, sections
 from simlib.study.study import Study
 from simlib.study.sweep import Sweep
@@ -29,34 +28,69 @@ _POINTS_PER_SHARE = 32
 
 
 @dataclass(frozen=True)
-class Job:
-    """A rule's single job. `name` is the rule's name."""
+class JobFiles:
+    """The files of a job that are known from its name, which is that of its rule in simlib."""
 
     name: str
-    key: str
     results_dir: Path
 
     @property
-    def stamp(self) -> Path:
-        """The file that is there once the job is done."""
-        return self.results_dir / ".simlib" / "done" / self.name / self.key
+    def stamps(self) -> Path:
+        """The folder of the job's stamp."""
+        return self.results_dir / ".simlib" / "done" / self.name
 
     @property
     def log(self) -> Path:
         """The job's log file."""
         return self.results_dir / "logs" / f"{self.name}.log"
 
-    def record(self) -> dict[str, Any] | None:
-        """Return what the stamp says, or None if the job is not done."""
-        try:
-            record = json.loads(self.stamp.read_bytes())
-        except (OSError, ValueError):
-            return None
-        return record if isinstance(record, dict) else None
+    def last_record(self) -> dict[str, Any]:
+        """Return what the job's stamp says, whatever its key; nothing if there is none."""
+        return next(filter(None, map(_read_stamp, self.stamps.glob("[!.]*"))), {})
 
 
 @dataclass(frozen=True)
-class SweepJob(Job):
+class SweepFiles(JobFiles):
+    """The same, of a sweep's job."""
+
+    @classmethod
+    def named(cls, sweep: str, results_dir: Path) -> "SweepFiles":
+        """Return the files of the sweep with this name."""
+        return SweepFiles(f"sweep_{sweep}", results_dir)
+
+    @property
+    def store(self) -> Path:
+        """The sweep's store."""
+        return self.results_dir / f"{self.name.removeprefix('sweep_')}.zarr"
+
+
+@dataclass(frozen=True)
+class Job(JobFiles):
+    """A rule's single job. It reads the stores of the jobs in `reads`."""
+
+    key: str
+    reads: tuple["SweepJob", ...] = field(default=(), kw_only=True)
+
+    @property
+    def stamp(self) -> Path:
+        """The file that is there once the job is done."""
+        return self.stamps / self.key
+
+    def stores_state(self) -> str:
+        """Return a hash that changes whenever a store that the job reads is written anew."""
+        return digest(repr([job.record() for job in self.reads]).encode())
+
+    def is_due(self) -> bool:
+        """Say whether the job has to run, even if no other does."""
+        return (self.record() or {}).get("stores") != self.stores_state()
+
+    def record(self) -> dict[str, Any] | None:
+        """Return what the stamp says, or None if the job is not done."""
+        return _read_stamp(self.stamp)
+
+
+@dataclass(frozen=True)
+class SweepJob(Job, SweepFiles):
     """Computes a sweep and writes its store."""
 
     sweep: Sweep
@@ -64,17 +98,12 @@ class SweepJob(Job):
     @classmethod
     def of(cls, sweep: Sweep, results_dir: Path) -> "SweepJob":
         """Return the job of a sweep."""
-        return cls(f"sweep_{sweep.name}", sweep.key, results_dir, sweep)
+        return cls(SweepFiles.named(sweep.name, results_dir).name, results_dir, sweep.key, sweep)
 
     @property
     def upstream(self) -> "SweepJob | None":
         """The job of the search whose best point the sweep takes."""
         return SweepJob.of(self.sweep.upstream, self.results_dir) if self.sweep.upstream else None
-
-    @property
-    def store(self) -> Path:
-        """The sweep's store."""
-        return self.results_dir / f"{self.sweep.name}.zarr"
 
     def seal(self) -> str:
         """Return a hash of the store's metadata and file sizes, which a lost chunk changes."""
@@ -101,6 +130,18 @@ class SweepJob(Job):
             and (upstream is None or upstream.is_whole())
         )
 
+    def is_due(self) -> bool:
+        """Say whether the store is out of date, or has failed points to try again."""
+        return bool(self.failed()) or not self.is_whole()
+
+    def files_read(self) -> set[str]:
+        """Return the files that the points are known to depend on."""
+        sources = self.sweep.model.code.sources
+        paths = {str(file.path) for file in (*sources.modules.values(), *sources.data.values())}
+        paths |= {value for value in leaves(self.sweep.values) if isinstance(value, FileValue)}
+        seen = (name.partition(" ") for name in (self.record() or {}).get("dependencies", ()))
+        return paths | {path for kind, _, path in seen if kind in ("file", "module", "status")}
+
     def failed(self) -> int:
         """Return the number of failed points in the store."""
         return int((self.record() or {}).get("failed", 0))
@@ -119,8 +160,8 @@ class SweepJob(Job):
         return [
             ShareJob(
                 f"share_{i + 1}_of_{count}_{sweep.name}",
-                self.key,
                 self.results_dir,
+                self.key,
                 sweep,
                 i,
                 count,
@@ -151,6 +192,10 @@ class FigureJob(Job):
         stem = self.section.stem(self.figure)
         return [self.results_dir / "figures" / f"{stem}.{ending}" for ending in FIGURE_FORMATS]
 
+    def is_due(self) -> bool:
+        """Say whether the figure is out of date, or lacks a file."""
+        return super().is_due() or not all(path.exists() for path in self.paths)
+
 
 class Plan:
     """All jobs of a study."""
@@ -161,61 +206,57 @@ class Plan:
         self.sections = sections(study, papers())
         self.sweeps = {name: SweepJob.of(sweep, folder) for name, sweep in study.sweeps.items()}
         self.figures = [
-            FigureJob(f"figure_{s.stem(f)}", self._key(f.sweeps, s), folder, s, f)
+            FigureJob(
+                f"figure_{s.stem(f)}",
+                folder,
+                self._key(f.sweeps, s),
+                s,
+                f,
+                reads=self._jobs(f.sweeps),
+            )
             for s in self.sections
             for f in s.figures
         ]
         judging = [section for section in self.sections if section.authored]
-        self.judged = list(dict.fromkeys(name for section in judging for name in section.sweeps))
-        self.claims = Job("claims", self._key(self.judged, *judging), folder)
+        judged = list(dict.fromkeys(name for section in judging for name in section.sweeps))
+        self.claims = Job("claims", folder, self._key(judged, *judging), reads=self._jobs(judged))
         described = [repr(job.sweep.model.signature.parameters) for job in self.sweeps.values()]
         parts = [self._key(self.sweeps), self.claims.key, study.path.name, *described]
         parts += [job.key for job in self.figures] + [section.key for section in self.sections]
-        self.report = Job("report", digest(repr(parts).encode()), folder)
-        self._jobs = [*self.sweeps.values(), *self.figures, self.claims, self.report]
-        self._mark = folder / ".simlib" / "outdated"
+        key = digest(repr(parts).encode())
+        self.report = Job("report", folder, key, reads=self._jobs(self.sweeps))
+        self.table, self.page = folder / "claims.csv", folder / "report.html"
 
-    def mark_outdated(self) -> None:
-        """Write a file that is newer than all results, if any job is still to do."""
-        if self.results_dir.is_dir() and not all(job.stamp.exists() for job in self._jobs):
-            with suppress(OSError):
-                files.write(self._mark, str(time.time_ns()).encode())
+    @functools.cached_property
+    def due_sweeps(self) -> list[str]:
+        """The sweeps that were due when this was first asked."""
+        return [name for name, job in self.sweeps.items() if job.is_due()]
 
-    def if_outdated(self, job: Job) -> list[Path]:
-        """Return that file as an input for a job that lacks its stamp.
-
-        Asked for one store or figure by name, Snakemake would not look for the stamp beside it.
-        """
-        return [self._mark] if not job.stamp.exists() and self._mark.exists() else []
-
-    def stamps_of(self, sweeps: Iterable[str]) -> list[Path]:
-        """Return the stamps of some sweeps."""
-        return [self.sweeps[name].stamp for name in sweeps]
-
-    def needed_by(self, job: SweepJob) -> list[Path]:
-        """Return the stamp of the search whose best point a sweep takes, if there is one."""
-        return [job.upstream.stamp] if job.upstream else []
-
-    def to_wait_for(self, job: SweepJob) -> list[Path]:
-        """Return the stamps of earlier sweeps, still to run, that may share points with `job`.
+    def to_wait_for(self, job: SweepJob) -> list[SweepJob]:
+        """Return the earlier sweeps, still to run, that may share points with `job`.
 
         Side by side on a cluster, both would compute those points.
         """
-        if job.stamp.exists():
+        if job.sweep.name not in self.due_sweeps:
             return []
-        earlier = itertools.takewhile(lambda other: other is not job, self.sweeps.values())
-        return [o.stamp for o in earlier if not o.stamp.exists() and _may_share(o.sweep, job.sweep)]
+        earlier = itertools.takewhile(lambda name: name != job.sweep.name, self.sweeps)
+        due = self._jobs(filter(self.due_sweeps.__contains__, earlier))
+        return [other for other in due if _may_share(other.sweep, job.sweep)]
 
-    def targets(self) -> list[Path]:
-        """Return every file that the study makes."""
-        paths = [self.results_dir / "report.html", self.results_dir / "claims.csv"]
-        paths += [job.store for job in self.sweeps.values()]
-        paths += [path for job in self.figures for path in job.paths]
-        return paths + [job.stamp for job in self._jobs]
+    def _jobs(self, sweeps: Iterable[str]) -> tuple[SweepJob, ...]:
+        return tuple(self.sweeps[name] for name in sweeps)
 
     def _key(self, sweeps: Iterable[str], *sections: Section) -> str:
         code = [section.key for section in sections]
         return digest(repr([code, [(name, self.sweeps[name].key) for name in sweeps]]).encode())
+
+
+def _read_stamp(path: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) else None
 
 
 def _may_share(one: Sweep, other: Sweep) -> bool:

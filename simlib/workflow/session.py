@@ -2,125 +2,200 @@
 
 import atexit
 import gc
-import os
 import re
 import signal
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 from simlib.backends.choice import start_workers
-from simlib.errors import SimlibError, StudyError
-from simlib.models.catalog import built_in_models
-from simlib.study.study import load_study
+from simlib.errors import RunError, SimlibError, StudyError
+from simlib.study.study import StudySpec
 from simlib.utils import files
 from simlib.utils.messages import say
 from simlib.worker.pool import supervisors
 from simlib.workflow import drawing
+from simlib.workflow.arguments import Arguments, find_arguments
 from simlib.workflow.jobs import Jobs
-from simlib.workflow.lock import is_running, locked
-from simlib.workflow.plan import Plan, SweepJob
+from simlib.workflow.lock import locked
+from simlib.workflow.plan import Plan
+from simlib.workflow.rules import Rules, plan_of
 from simlib.workflow.snakemake_parts import Snakemake
 
-# How `simlib run` passes its arguments on. Cluster jobs inherit them, and no shell or YAML parser
-# sees them on the way.
-STUDY_VARIABLE = "SIMLIB_STUDY"
-OVERRIDES = {"results_dir": "SIMLIB_RESULTS_DIR", "dask_scheduler": "SIMLIB_SCHEDULER"}
-_prepared: list[tuple[tuple[object, ...], Plan]] = []
+_NO_SDM = (
+    "simlib's rules and models run in Snakemake's own environment, so install the models' packages "
+    "there"
+)
+_prepared: list[tuple[Arguments, StudySpec, Plan]] = []
+_sessions: dict[object, "Session"] = {}
+# Several modules of one workflow may share a results folder, and so its lock.
+_locked: set[Path] = set()
 
 
 class Session:
-    """What the Snakefile needs: `plan` for the rules' files, and `jobs` for their bodies."""
+    """What the Snakefile needs: `rules` for the rules' files, and `jobs` for their bodies."""
 
+    # What `simlib run` was given.
+    arguments: ClassVar[Arguments | None] = None
     # Whether any session of this process had work to do.
     started = False
 
-    def __init__(self, workflow: Any, default_study: Path) -> None:
-        self._snakemake = snakemake = Snakemake(workflow)
-        self._held = ExitStack()
-        atexit.register(gc.freeze)  # Collecting all that is imported would delay the exit a second.
-        try:
-            self.plan = _plan(
-                _study_path(snakemake.config_files(), default_study),
-                _given() | snakemake.config_options(),
-                _profile_settings(snakemake),
-            )
-        except SimlibError as error:
-            _fail(str(error), 2)
-        study = self.plan.study
-        self.jobs = Jobs(self.plan)
-        if snakemake.is_main_process() and not is_running(study.results_dir):
-            for job in self.plan.sweeps.values():
-                if job.failed() or not job.is_whole():
-                    with suppress(OSError):
-                        job.stamp.unlink()
-            self.plan.mark_outdated()
+    @classmethod
+    def of(cls, workflow: Any) -> "Session":
+        """Return the session of the Snakefile that is being read."""
+        snakemake = Snakemake(workflow)
+        if snakemake.identity() not in _sessions:
+            with _exit_on_error(2):
+                _sessions[snakemake.identity()] = cls(snakemake)
+        return _sessions[snakemake.identity()]
 
-    def start(self) -> None:
-        """Take the lock and clear away what killed runs left; called before the first job."""
-        Session.started = True
-        folder, settings = self.plan.results_dir, self.plan.study.settings
+    def __init__(self, snakemake: Snakemake) -> None:
+        self._snakemake, self.is_module = snakemake, snakemake.is_module()
+        self._held, self._stop = ExitStack(), threading.Event()
+        atexit.register(gc.freeze)  # Collecting all that is imported would delay the exit a second.
+        arguments = find_arguments(snakemake, Session.arguments)
+        prepared = _prepared.pop() if _prepared else None
+        self._spec, plan = (
+            prepared[1:] if prepared and prepared[0] == arguments else (arguments.read(), None)
+        )
+        self.rules = Rules(snakemake, self._spec, plan)
+        self._plan = self.rules.plan
+        self._jobs = Jobs(self._plan, self._stop)
+        self._forced: list[Path] = []
+        self._due: list[str] = []
+        snakemake.around_dag(self._mark_outdated, self._check_dag)
+
+    @contextmanager
+    def jobs(self, sweep: str | None = None) -> Iterator[Jobs]:
+        """Yield the bodies of a sweep's rules, or of those of the report."""
+        if not self.is_module:
+            yield self._jobs
+            return
+        # The user's rules may have changed any file since the Snakefile was read.
         try:
+            plan = plan_of(self._spec, None if sweep is None else [sweep])
+            with closing(Jobs(plan, self._stop)) as jobs:
+                yield jobs
+            if sweep is not None:
+                self.rules.check_inputs(plan.sweeps[sweep])
+        except SimlibError as error:
+            raise RunError(str(error)) from None  # Snakemake would print its whole traceback.
+
+    def _mark_outdated(self) -> None:
+        snakemake, rules = self._snakemake, self.rules
+        if not snakemake.is_main_process():
+            self._stop_jobs_on(signal.SIGINT)
+            return
+        self._forced = list(filter(snakemake.is_forced, rules.stores))
+        with _exit_on_error(2):
+            self._plan = rules.present_plan()
+        snakemake.force(rules.outdated(self._plan))
+        snakemake.add_handlers(self._start, self._finish)
+
+    def _check_dag(self) -> None:
+        if not (self.is_module and self._snakemake.is_main_process()):
+            return
+        with _exit_on_error(2):
+            for job in self._plan.sweeps.values():
+                self.rules.check_inputs(job)
+            if self._snakemake.deployment_methods():
+                for path in filter(self._snakemake.asks_for_software, self.rules.targets):
+                    raise StudyError(
+                        f"the rule that makes {path} names its software, but {_NO_SDM}"
+                    )
+
+    def _start(self) -> None:
+        """Take the lock and clear away what killed runs left; called before the first job."""
+        plan, rules, due = self._plan, self.rules, self._snakemake.due_jobs()
+        folder, settings = plan.results_dir, plan.study.settings
+        if due.keys().isdisjoint(rules.targets):
+            return
+        Session.started = True
+        with _exit_on_error(1):
             if settings.dask_cluster != "local" and not settings.dask_scheduler:
                 from simlib.backends.queues import find_queue
 
                 find_queue(settings.dask_cluster)
-            self._held.enter_context(locked(folder))
-        except SimlibError as error:
-            _fail(str(error), 1)
+            if (place := folder.resolve()) not in _locked:
+                self._held.enter_context(locked(folder))
+                _locked.add(place)
+                self._held.callback(_locked.remove, place)
         for place in (folder, folder / "figures", folder / "logs"):
             files.clear_unfinished(place)
-        # Snakemake would delete these file by file, and a store that is half gone can still open.
-        due = self._snakemake.due_jobs()
-        self.jobs.due = len(due.keys() - {"all"})
-        sweeps = [job for job in self.plan.sweeps.values() if job.name in due]
-        for job in sweeps:
-            files.withdraw(job.store)
-        self._snakemake.drop_idle_rate_limit(len(due))
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                self._stop_jobs_on(number)
+        self._due = [name for name, each in rules.sweep_files.items() if each.store in due]
+        self._explain_options()
+        for name in self._due:
+            files.remove(rules.sweep_files[name].stamps)
+            # Snakemake would delete it file by file, and a store that is half gone can still open.
+            files.withdraw(rules.sweep_files[name].store)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            self._stop_jobs_on(number)
+        if self.is_module:
+            return
+        others = due.keys() & {plan.page, plan.table, *(job.paths[0] for job in plan.figures)}
+        shares = sum(path.parent.name.startswith("share_") for path in due)
+        self._jobs.due = len(self._due) + shares + len(others)
+        self._snakemake.drop_idle_rate_limit(self._jobs.due + 1)
         if self._snakemake.runs_jobs_here():
-            if len(sweeps) < self.jobs.due:
+            if others:
                 drawing.warm_up(own_code=bool(settings.report))
-            if sweeps:
-                self.jobs.start_sweeps(sweeps, max(due[job.name] for job in sweeps))
+            if sweeps := [plan.sweeps[name] for name in self._due]:
+                self._jobs.start_sweeps(sweeps, max(due[job.store] for job in sweeps))
 
-    def finish(self) -> None:
+    def _explain_options(self) -> None:
+        if forced := [n for n in self._due if self.rules.sweep_files[n].store in self._forced]:
+            say(
+                f"Forcing {', '.join(forced)} writes the store again, but computes no cached "
+                "point, since nothing that it depends on has changed. If simlib missed a change, "
+                f"use 'simlib verify --all --drop', or delete {self._plan.results_dir / 'cache'}."
+            )
+        if methods := self._snakemake.deployment_methods():
+            say(f"--sdm {' '.join(methods)} deploys nothing for the study: {_NO_SDM}.")
+
+    def _finish(self) -> None:
         """Stop the workers, and end with a summary and status 1 if anything failed."""
-        self.jobs.close()
+        self._jobs.close()
         self._held.close()
-        if self.jobs.problem:
-            _fail(self.jobs.problem, 130 if self.jobs.stop.is_set() else 1)
-        if failing := [job for job in self.plan.sweeps.values() if job.failed()]:
-            lines = [
+        if self._jobs.problem:
+            _fail(self._jobs.problem, 130 if self._stop.is_set() else 1)
+        # Not just those that were due at the start: a user's checkpoint may have added some.
+        records = {
+            name: each.last_record()
+            for name, each in self.rules.sweep_files.items()
+            if self._snakemake.inputs_for(each.store) is not None
+        }
+        if failing := [
+            _failure_summary(*item) for item in records.items() if item[1].get("failed")
+        ]:
+            head = (
                 "some points failed. They are stored with status 2; a rerun retries only them, "
                 "and 'simlib logs' shows their tracebacks."
-            ]
-            _fail("\n".join(lines + [_failure_summary(job) for job in failing]), 1)
+            )
+            _fail("\n".join([head, *failing]), 1)
 
     def _stop_jobs_on(self, number: int) -> None:
         """Snakemake waits for running jobs to end, so tell them to."""
         before = signal.getsignal(number)
 
         def handler(*arguments: Any) -> None:
-            self.jobs.stop.set()
+            self._stop.set()
             before(*arguments)  # type: ignore[misc, operator]
 
-        if callable(before):
+        if callable(before) and threading.current_thread() is threading.main_thread():
             signal.signal(number, handler)
 
 
-def prepare(cores: int) -> None:
-    """Plan the study that the environment names, and start the processes that it will need.
+def prepare(arguments: Arguments, cores: int) -> None:
+    """Plan a study, and start the processes that it will need.
 
     They then load their libraries while this one loads Snakemake.
     """
-    arguments = Path(os.environ[STUDY_VARIABLE]), _given(), dict[str, Any]()
-    plan = _plan(*arguments)
-    _prepared[:] = [(arguments, plan)]
+    spec = arguments.read()
+    plan = plan_of(spec)
+    _prepared[:] = [(arguments, spec, plan)]
     supervisors.capture_environment(final=True)  # Snakemake is about to add to them.
     if not plan.report.stamp.exists():
         drawing.warm_up(own_code=bool(plan.study.settings.report))
@@ -128,39 +203,22 @@ def prepare(cores: int) -> None:
     start_workers(due, plan.study.settings, cores)
 
 
-def _plan(path: Path, overrides: dict[str, Any], defaults: dict[str, Any]) -> Plan:
-    arguments, plan = _prepared.pop() if _prepared else (None, None)
-    if plan and arguments == (path, overrides, defaults):
-        return plan
-    return Plan(load_study(path, built_in_models(), overrides=overrides, defaults=defaults))
-
-
-def _given() -> dict[str, Any]:
-    return {key: os.environ[name] for key, name in OVERRIDES.items() if name in os.environ}
-
-
 def as_rst(text: str) -> str:
     """Return plain text as reStructuredText, for the captions of `snakemake --report`."""
     return re.sub(r"([\\*`_|])", r"\\\1", text)
 
 
-def _study_path(given: list[Path], default: Path) -> Path:
-    if len(given) > 1:
-        raise StudyError("--configfile takes one study file, since studies are not merged")
-    return Path(given[0] if given else os.environ.get(STUDY_VARIABLE, default))
+def _failure_summary(sweep: str, record: dict[str, Any]) -> str:
+    head = f"  {sweep}: {record['failed']:,} of {record['size']:,} points failed"
+    return "\n    ".join([head, *record["failures"]])
 
 
-def _profile_settings(snakemake: Snakemake) -> dict[str, Any]:
-    """Read settings from a profile's `default-resources`, which `--config` does not replace."""
-    resources = snakemake.default_resources()
-    return {name: value for name, value in resources.items() if name.startswith("dask_")}
-
-
-def _failure_summary(job: SweepJob) -> str:
-    record = job.record() or {}
-    size = record.get("size", job.sweep.size)
-    head = f"  {job.sweep.name}: {job.failed():,} of {size:,} points failed"
-    return "\n    ".join([head, *record.get("failures", [])])
+@contextmanager
+def _exit_on_error(status: int) -> Iterator[None]:
+    try:
+        yield
+    except SimlibError as error:
+        _fail(str(error), status)
 
 
 def _fail(message: str, status: int) -> NoReturn:

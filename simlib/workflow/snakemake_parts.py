@@ -4,15 +4,33 @@ Snakemake documents none of it. pyproject.toml therefore bounds Snakemake's vers
 tests/workflow/test_snakemake_parts.py names any part that a release has changed.
 """
 
+import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 
 class Snakemake:
-    """One invocation of Snakemake."""
+    """One invocation of Snakemake, as seen from the Snakefile that is being read."""
 
     def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
+        self._workflow, self._modifier = workflow, workflow.modifier
+
+    def is_module(self) -> bool:
+        """Say whether the Snakefile is a `module` of another."""
+        return self._modifier.base_snakefile is not None
+
+    def identity(self) -> object:
+        """Return the same value each time that `use rule` reads the Snakefile of one module."""
+        return id(self._workflow), self._modifier.namespace, id(self.module_config())
+
+    def module_config(self) -> Any:
+        """Return a module's `config`, or None if it has none."""
+        return self._modifier.globals["config"] if self._modifier.skip_configfile else None
+
+    def moves(self, path: Path) -> bool:
+        """Say whether a module's `prefix` or `replace_prefix` applies to a path."""
+        return bool(self._modifier.path_modifier.replace_prefix(str(path)) != str(path))
 
     def config_files(self) -> list[Path]:
         """Return the files given with --configfile."""
@@ -21,6 +39,10 @@ class Snakemake:
     def config_options(self) -> dict[str, Any]:
         """Return the values given with --config."""
         return dict(self._workflow.config_settings.config)
+
+    def set_config_of_jobs(self, key: str, value: str) -> None:
+        """Give the jobs that start their own Snakemake this --config, in place of the user's."""
+        self._workflow.config_settings.config_args = [f"{key}={value}"]
 
     def default_resources(self) -> dict[str, str]:
         """Return a profile's `default-resources` as they were written."""
@@ -37,12 +59,94 @@ class Snakemake:
         workflow = self._workflow
         return bool(workflow.local_exec and workflow.use_threads and not workflow.touch)
 
-    def due_jobs(self) -> dict[str, int]:
-        """Return the threads of each job that is to run, by the name of its rule."""
-        return {job.rule.name: job.threads for job in self._workflow.dag.needrun_jobs()}
+    def leaves_threads_unlimited(self) -> bool:
+        """Say whether jobs go to a cluster with no --max-threads."""
+        workflow = self._workflow
+        remote = workflow.remote_exec or not workflow.local_exec
+        return bool(remote and workflow.resource_settings.max_threads is None)
+
+    def deployment_methods(self) -> list[str]:
+        """Return what was given with --sdm."""
+        methods = self._workflow.deployment_settings.deployment_method
+        return sorted(method.item_to_choice() for method in methods)
+
+    def around_dag(self, before: Callable[[], None], after: Callable[[], None]) -> None:
+        """Call these around the choice of the jobs to run. All Snakefiles are read by then."""
+        build = self._workflow._build_dag
+
+        def build_dag() -> None:
+            before()
+            build()
+            after()
+
+        self._workflow._build_dag = build_dag
+
+    def add_handlers(self, start: Callable[[], None], finish: Callable[[], None]) -> None:
+        """Call these ahead of the Snakefile's own `onstart`, and its `onsuccess` or `onerror`.
+
+        If `finish` exits, the run has failed.
+        """
+        workflow = self._workflow
+        started, succeeded, failed = workflow._onstart, workflow._onsuccess, workflow._onerror
+
+        def onstart(log: object) -> None:
+            start()
+            started(log)
+
+        def onend(log: object, then: Callable[[object], None]) -> None:
+            try:
+                finish()
+            except SystemExit:
+                failed(log)
+                raise
+            then(log)
+
+        workflow._onstart = onstart
+        workflow._onsuccess = lambda log: onend(log, succeeded)
+        workflow._onerror = lambda log: onend(log, failed)
+
+    def force(self, outputs: Iterable[Path]) -> None:
+        """Have the jobs that make these files run, if the targets need them."""
+        self._workflow.dag.forcefiles.update(map(str, outputs))
+
+    def is_forced(self, output: Path) -> bool:
+        """Say whether the job that makes a file is forced, as by --forcerun."""
+        dag = self._workflow.dag
+        rules = (rule for rule in dag.forcerules if str(output) in map(str, rule.output))
+        return str(output) in dag.forcefiles or any(rules)
+
+    def due_jobs(self) -> dict[Path, int]:
+        """Return the threads of each job that is to run, by each of its outputs."""
+        jobs = self._workflow.dag.needrun_jobs()
+        return {Path(output): job.threads for job in jobs for output in job.output}
+
+    def inputs_for(self, output: Path) -> list[Path] | None:
+        """Return the inputs of the job that makes a file; None if the targets do not need it."""
+        job = self._job_for(output)
+        return None if job is None else [Path(path) for path in job.input]
+
+    def asks_for_software(self, output: Path) -> bool:
+        """Say whether the job that makes a file has `conda`, `envmodules` or its own container."""
+        job = self._job_for(output)
+        info = job and job.rule.ruleinfo
+        return bool(info and (info.conda_env or info.env_modules or info.container_img))
+
+    def maker_of(self, path: str | Path) -> tuple[str, str] | None:
+        """Return a rule that can make a file or a folder around it, and that output's path."""
+        forms = [Path(os.path.relpath(path)), Path(os.path.abspath(path))]
+        for rule in self._workflow.rules:
+            for output in rule.output:
+                for form in forms:
+                    for place in (form, *form.parents) if output.is_directory else (form,):
+                        if output.match(str(place)):
+                            return rule.name, str(place)
+        return None
 
     def drop_idle_rate_limit(self, jobs: int) -> None:
         """Where it cannot bind, it would still add a wake-up every second for each finished job."""
         scheduler = self._workflow.scheduler
         if scheduler.job_rate_limiter and jobs <= scheduler.job_rate_limiter.max_jobs:
             scheduler.job_rate_limiter = None
+
+    def _job_for(self, output: Path) -> Any:
+        return next((job for job in self._workflow.dag.jobs if str(output) in job.output), None)

@@ -71,7 +71,7 @@ def test_it_is_planned_after_its_search_and_again_when_that_changes(direct):
     keys = [direct.load(s="full, fixed_from: fit", fit=fit(n))["s"].key for n in (30, 30, 31)]
     assert keys[0] == keys[1] != keys[2]
     plan = Plan(load_study(direct.folder / "study.yaml", {}))
-    assert plan.needed_by(plan.sweeps["s"]) == [plan.sweeps["fit"].stamp]
+    assert plan.sweeps["s"].upstream.stamp == plan.sweeps["fit"].stamp
     assert plan.sweeps["fit"].shares(8) == []
     assert direct.run("full, fixed_from: fit", fit=fit()).attrs["sweep_hash"] == keys[0]
 

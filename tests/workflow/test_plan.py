@@ -19,4 +19,4 @@ def test_large_sweeps_are_split(project, monkeypatch):
 def test_only_sweeps_that_may_share_points_wait_for_each_other(project, monkeypatch):
     made = plan(project, monkeypatch, x="grid: {a: [1, 2]}", y="grid: {a: [3]}", z="fixed: {a: 2}")
     waits = [made.to_wait_for(job) for job in made.sweeps.values()]
-    assert waits == [[], [], [made.sweeps["x"].stamp]]
+    assert waits == [[], [], [made.sweeps["x"]]]

@@ -1,14 +1,13 @@
 """Figures, the claims table and the report. These rules read stores only."""
 
-for job in plan.figures:
+for job in study.figures:
 
     rule:
         name:
             job.name
         localrule: True
         input:
-            plan.stamps_of(job.figure.sweeps),
-            plan.if_outdated(job),
+            [sweep.store for sweep in job.reads],
         output:
             png=report(
                 job.paths[0],
@@ -17,49 +16,39 @@ for job in plan.figures:
                 labels={"Figure": job.figure.title},
             ),
             others=job.paths[1:],
-            stamp=job.stamp,
         log:
             job.log,
         params:
             caption=as_rst(job.figure.caption),
-            key=job.key,
+            job=job.name,
         run:
-            jobs.figure(rule)
+            with session.jobs() as jobs:
+                jobs.figure(params.job)
 
 
 rule claims:
     localrule: True
     input:
-        plan.stamps_of(plan.judged),
-        plan.if_outdated(plan.claims),
+        study.judged,
     output:
-        table=report(
-            plan.results_dir / "claims.csv",
-            caption="../report/claims.rst",
-            category="Claims",
-        ),
-        stamp=plan.claims.stamp,
+        table=report(plan.table, caption="../report/claims.rst", category="Claims"),
     log:
         plan.claims.log,
-    params:
-        key=plan.claims.key,
     run:
-        jobs.claims()
+        with session.jobs() as jobs:
+            jobs.claims()
 
 
 rule report:
     localrule: True
     input:
-        plan.stamps_of(plan.sweeps),
-        [path for job in plan.figures for path in (job.paths[0], job.stamp)],
-        rules.claims.output,
-        plan.if_outdated(plan.report),
+        study.stores,
+        study.drawn,
+        plan.table,
     output:
-        page=plan.results_dir / "report.html",
-        stamp=plan.report.stamp,
+        page=plan.page,
     log:
         plan.report.log,
-    params:
-        key=plan.report.key,
     run:
-        jobs.report()
+        with session.jobs() as jobs:
+            jobs.report()

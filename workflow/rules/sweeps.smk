@@ -6,55 +6,48 @@ scattergather:
 
 
 MOST_JOBS = len(scatter.jobs_per_sweep("{scatteritem}"))
-# Snakemake scales this down to --cores, or to a profile's max-threads.
-EVERY_CORE = 4096
 
-for job in plan.sweeps.values():
-    shares = job.shares(MOST_JOBS)
-    after = plan.to_wait_for(job) if MOST_JOBS > 1 else []
-    needs = {k: v for k, v in job.sweep.resources.items() if k in ("mem_mb", "runtime")}
-    workers = job.sweep.resources.get("threads", EVERY_CORE)
-
-    for share in shares:
+for each in study.sweeps(MOST_JOBS):
+    for share in each.shares:
 
         rule:
             name:
                 share.name
             input:
-                after,
+                each.after,
             output:
                 temp(share.stamp),
             log:
                 share.log,
             params:
-                sweep=job.sweep.name,
+                sweep=each.sweep,
                 share=share.share,
-            threads: workers
+            threads: each.threads
             resources:
-                **needs,
+                **each.resources,
             run:
-                jobs.share(params.sweep, params.share, MOST_JOBS, threads)
+                with session.jobs(params.sweep) as jobs:
+                    jobs.share(params.sweep, params.share, MOST_JOBS, threads)
 
     rule:
         name:
-            job.name
+            each.files.name
         input:
-            after,
-            [share.stamp for share in shares],
-            plan.needed_by(job),
-            plan.if_outdated(job),
+            each.inputs,
         output:
-            store=directory(job.store),
-            stamp=job.stamp,
+            store=directory(each.files.store),
+            # As an output, it is waited for on a network file system.
+            stamps=directory(each.files.stamps),
         log:
-            job.log,
+            each.files.log,
         params:
-            sweep=job.sweep.name,
-            key=job.key,
-        threads: 1 if shares else workers
+            sweep=each.sweep,
+            shares=MOST_JOBS if each.shares else 1,
+        threads: 1 if each.shares else each.threads
         # Figures then fill all cores together, instead of one at a time between sweeps.
         priority: 1
         resources:
-            **needs,
+            **each.resources,
         run:
-            jobs.sweep(params.sweep, MOST_JOBS, threads)
+            with session.jobs(params.sweep) as jobs:
+                jobs.sweep(params.sweep, params.shares, threads)

@@ -7,7 +7,7 @@ scheduler: greedy
 # A sweep that cannot be finished does not stop the others.
 keep-going: true
 # Stamps named by content hashes decide what is out of date.
-rerun-triggers: [mtime, params]
+rerun-triggers: [mtime]
 # Every output appears in one step and its stamp comes last, so none is ever incomplete.
 ignore-incomplete: true
 # simlib locks the results folder with a lock that a killed run cannot leave behind.
