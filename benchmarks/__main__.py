@@ -13,6 +13,7 @@ BENCHMARKS = (
     "engine_peers",
     "start_up",
     "fresh_process",
+    "script",
     "engine",
     "workers",
     "cluster",

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from simlib.source.interactive.callables import load_function
 from simlib.source.loading import Model
 from simlib.storage.letter_case import other_spelling
 from simlib.study.inherit import StudyContext
+from simlib.study.model_keys import MODEL_KEYS, parse_model, refuse_keys
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
 from simlib.utils.importing import collecting_no_garbage
@@ -37,7 +39,7 @@ _NO_SEED = _NoSeed()
 
 
 def run_sweep(
-    model: ModelLike,
+    model: ModelLike | Path | None = None,
     *,
     grid: Mapping[str, Any] | None = None,
     points: Sequence[Mapping[str, Any]] | str | Path | None = None,
@@ -53,6 +55,15 @@ def run_sweep(
     retries: int | None = None,
     isolate: bool | str | None = None,
     seeds: int | Sequence[int] | None = None,
+    command: Sequence[str | Path] | None = None,
+    python: str | Path | None = None,
+    arguments: Sequence[str | Path] | None = None,
+    templates: Mapping[str, str | Path] | None = None,
+    outputs: Mapping[str, Any] | Sequence[str] | None = None,
+    keep: str | Sequence[str] | None = None,
+    max_keep_mb: float | None = None,
+    cores_per_point: int | None = None,
+    mem_mb_per_point: int | None = None,
     name: str | None = None,
     results_dir: str | Path = "results",
     cores: int | None = None,
@@ -63,11 +74,13 @@ def run_sweep(
     Parameters
     ----------
     model
-        A built-in model's name, "file.py:function", "package.module:function", or a function
-        defined at the top level of a file. The file is run as it is on disk.
+        A built-in model's name, "file.py:function", "package.module:function", a script or a
+        notebook, or a function defined at the top level of a file. Files are run as they are.
     grid, points, sample, search, refine, fixed, labels, derive, exclude, seeds
         As in a study file. Paths start from the working directory.
-    timeout_s, retries, isolate
+    command, python, arguments, templates, outputs
+        As in a study file. A `command` takes the place of `model`.
+    timeout_s, retries, isolate, keep, max_keep_mb, cores_per_point, mem_mb_per_point
         As in a study file.
     fixed_from
         A YAML file of values, or a search: its Dataset, or the `name` that it was kept under.
@@ -92,7 +105,10 @@ def run_sweep(
     given = {"grid": grid, "points": points, "sample": sample, "fixed": fixed, "seeds": seeds}
     given |= {"search": search, "refine": refine, "fixed_from": fixed_from, "labels": labels}
     given |= {"derive": derive, "exclude": exclude}
-    given |= {"timeout_s": timeout_s, "retries": retries, "isolate": isolate}
+    given |= {"timeout_s": timeout_s, "retries": retries, "isolate": isolate, "keep": keep}
+    given |= {"command": command, "python": python, "arguments": arguments, "outputs": outputs}
+    given |= {"templates": templates, "max_keep_mb": max_keep_mb}
+    given |= {"cores_per_point": cores_per_point, "mem_mb_per_point": mem_mb_per_point}
     spec = {key: value for key, value in given.items() if value is not None}
     if name is not None:
         check_name(name)
@@ -102,9 +118,16 @@ def run_sweep(
             raise StudyError(f"{cores} is out of range (allowed: at least 1)")
     if os.path.isfile(results_dir):
         raise StudyError(f"results_dir: {str(results_dir)!r} is a file (allowed: a folder)")
-    loaded = _load(model)
+    if model is None or isinstance(model, str | Path):
+        named = {} if model is None else {"model": str(model)}
+        loaded = parse_model(spec | named, Path(), built_in_models())
+    else:
+        refuse_keys(spec, MODEL_KEYS, "a function that is given as an object")
+        loaded = load_function(model)
     context = StudyContext(built_in_models(), results_dir=Path(results_dir).expanduser())
-    sweep = parse_sweep(name or loaded.code.function, spec, loaded, Path(), context)
+    sweep = parse_sweep(
+        name or re.sub(r"[^\w-]", "_", loaded.code.function), spec, loaded, Path(), context
+    )
     settings = Settings(results_dir=str(results_dir), dask_scheduler=scheduler or "")
     dataset = _run(sweep, settings, cores, keep=name is not None)
     errors = dataset["error"].values[dataset["status"].values == 2]

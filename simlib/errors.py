@@ -17,6 +17,10 @@ class RunError(SimlibError):
     """A valid study could not be run to its end. Finished points stay in the cache."""
 
 
+class PointError(SimlibError):
+    """A point has failed, and no traceback would say more than the message."""
+
+
 @contextmanager
 def within(place: str) -> Iterator[None]:
     """Put `place` in front of the message of a `StudyError` raised inside the block."""

@@ -16,6 +16,7 @@ ROWS = [
     PUBLIC | {"utils"},
     {"analysis"},
     {"parameters", "outputs", "source", "tracing", "jit", "compat"},
+    {"adapters"},
     {"study"},
     {"storage"},
     {"worker"},

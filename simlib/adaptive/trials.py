@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simlib.errors import StudyError, unknown
+from simlib.outputs.kept import KEPT
 from simlib.storage.cache import Located
 from simlib.study.design import columns_from
 from simlib.study.points import Points
@@ -118,6 +119,7 @@ class Trials:
 
     def _check_outputs(self, located: Located) -> None:
         returned = sorted({label.name for block, _ in located.groups() for label in block.specs})
+        returned = [name for name in returned if name != KEPT.name]
         for name in self._outputs:
             if name not in returned:
                 raise StudyError(

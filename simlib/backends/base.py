@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+from simlib.study.policy import Policy
 from simlib.worker.messages import Batch, BatchResult
 
 # Gets a batch's interim results, and then its last one or an error. Any thread may call it.
@@ -11,7 +12,10 @@ Callback = Callable[[BatchResult | Exception], None]
 
 
 class Workload(NamedTuple):
-    """The points that are ready or running; how many of them are untimed; the others' time."""
+    """The points that are ready or running; how many of them are untimed; the others' time.
+
+    A point that takes up several cores counts so many times.
+    """
 
     points: int
     untimed: int
@@ -33,7 +37,18 @@ class Backend(ABC):
 
     @abstractmethod
     def workers(self, load: Workload) -> int:
-        """Return how many batches can run at once, or raise `RunError` if none ever will."""
+        """Return the number of cores that are there now, or raise `RunError` if none ever will."""
+
+    @abstractmethod
+    def at_once(self, slots: int) -> int:
+        """Return how many batches can run at once if each takes up so many cores of a machine."""
+
+    def slots(self, policy: Policy) -> int:
+        """Return how many cores a point takes up: its own, or those whose memory it needs."""
+        return policy.cores
+
+    def check_room(self, policy: Policy) -> None:  # noqa: B027
+        """Raise `StudyError` if no worker could run such a point."""
 
     @abstractmethod
     def submit(self, batch: Batch, on_result: Callback) -> None:

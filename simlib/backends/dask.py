@@ -118,6 +118,10 @@ class DaskBackend(Backend):
             )
         return groups.threads
 
+    def at_once(self, slots: int) -> int:
+        """A worker with too few threads runs one such batch."""
+        return sum(max(1, worker.threads // slots) for worker in self.groups.available.values())
+
     def submit(self, batch: Batch, on_result: Callback) -> None:
         """Start a batch."""
         key = f"{self._prefix}-{uuid.uuid4().hex}"

@@ -56,6 +56,11 @@ def worker_infos(client: Any) -> dict[str, WorkerInfo]:
     }
 
 
+def thread_count(worker: Any) -> int:
+    """Return how many tasks a worker runs at once."""
+    return int(worker.state.nthreads)
+
+
 def is_given_up(worker: Any, key: str) -> bool:
     """Say whether nobody waits any more for a task that a worker is running."""
     task = worker.state.tasks.get(key)

@@ -3,13 +3,15 @@
 import pickle
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from distributed import get_client, get_worker
 
-from simlib.backends.dask_parts import is_given_up
+from simlib.backends.dask_parts import is_given_up, thread_count
 from simlib.worker.messages import Batch, BatchResult
 from simlib.worker.pool import supervisors
 
@@ -64,7 +66,28 @@ class _Watch:
         supervisors.close_idle()
 
 
-_watch = _Watch()
+class _Cores:
+    """Dask gives each batch one thread, so one that takes up more waits here for them."""
+
+    def __init__(self) -> None:
+        self._taken: dict[str, int] = {}
+        self._changed = threading.Condition()
+
+    @contextmanager
+    def taking(self, worker: Any, slots: int) -> Iterator[None]:
+        taken, name, room = self._taken, worker.address, thread_count(worker) - slots
+        with self._changed:
+            self._changed.wait_for(lambda: taken.get(name, 0) <= max(0, room))
+            taken[name] = taken.get(name, 0) + slots
+        try:
+            yield
+        finally:
+            with self._changed:
+                taken[name] -= slots
+                self._changed.notify_all()
+
+
+_watch, _cores = _Watch(), _Cores()
 
 
 def run(owner: str, key: str, payload: bytes, remote: bool) -> bytes:
@@ -87,9 +110,10 @@ def run(owner: str, key: str, payload: bytes, remote: bool) -> bytes:
         return pickle.dumps(supervisors.run_batch(owner, batch, interim))
     _watch.add(key, worker)
     try:
-        return pickle.dumps(
-            supervisors.run_batch(key, batch, interim, fetch if batch.send_spec else None)
-        )
+        with _cores.taking(worker, batch.slots):
+            return pickle.dumps(
+                supervisors.run_batch(key, batch, interim, fetch if batch.send_spec else None)
+            )
     finally:
         _watch.remove(key)
 

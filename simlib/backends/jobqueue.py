@@ -18,6 +18,7 @@ from simlib.backends.dask_parts import SchedulerWithoutHttp
 from simlib.backends.job_script import JobScripts, configured
 from simlib.backends.queues import Queue, find_queue
 from simlib.errors import RunError
+from simlib.study.policy import Policy
 from simlib.study.settings import Settings
 
 _ADJUST_S = 0.5
@@ -49,6 +50,11 @@ class QueueBackend(DaskBackend):
         if self._problem:
             raise self._problem
         return super().workers(load)
+
+    def slots(self, policy: Policy) -> int:
+        """A job's memory is shared evenly among its cores."""
+        share = policy.mem_mb / self.settings.job_mem_mb
+        return max(policy.cores, math.ceil(share * self.settings.dask_cores))
 
     def _open(self, stack: ExitStack) -> Client:
         settings = self.settings

@@ -1,11 +1,16 @@
 """Workers on this machine."""
 
+import functools
+import math
 import threading
 import uuid
 from contextlib import suppress
 
 from simlib.backends.base import Backend, Callback, Workload
+from simlib.errors import StudyError
+from simlib.study.policy import Policy
 from simlib.utils.messages import log
+from simlib.utils.system import available_memory
 from simlib.worker.messages import Batch
 from simlib.worker.pool import supervisors
 
@@ -37,6 +42,27 @@ class LocalBackend(Backend):
             self._starting = threading.Thread(target=self._start_cluster, daemon=True)
             self._starting.start()
         return self.cores
+
+    def at_once(self, slots: int) -> int:
+        """A point that asks for more cores than there are runs alone."""
+        return max(1, self.cores // slots)
+
+    def slots(self, policy: Policy) -> int:
+        """Memory is shared evenly among the cores."""
+        for_memory = policy.mem_mb and math.ceil(self.cores * policy.mem_mb / self._memory_mb)
+        return max(policy.cores, for_memory)
+
+    def check_room(self, policy: Policy) -> None:
+        """Refuse a point that needs more memory than there is."""
+        if policy.mem_mb and policy.mem_mb > self._memory_mb:
+            raise StudyError(
+                f"mem_mb_per_point: {policy.mem_mb} is more than there is here (allowed: at most "
+                f"{self._memory_mb}); run it on a cluster"
+            )
+
+    @functools.cached_property
+    def _memory_mb(self) -> int:
+        return available_memory() // 2**20
 
     def submit(self, batch: Batch, on_result: Callback) -> None:
         """Start a batch."""

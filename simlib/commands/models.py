@@ -11,7 +11,7 @@ from simlib.parameters.annotations import SEQUENCES, options, split_type
 from simlib.parameters.canonical import show
 from simlib.parameters.parameter import Parameter
 from simlib.parameters.records import REQUIRED
-from simlib.source.inspector import load_model
+from simlib.study.model_keys import parse_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +23,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
   simlib models granular_layer
   simlib models my_model.py:simulate
 """
-    parser.add_argument("names", nargs="*", metavar="MODEL", help="a name, or file.py:function")
+    parser.add_argument(
+        "names", nargs="*", metavar="MODEL", help="a name, a script, or file.py:function"
+    )
     parser.add_argument("--brief", action="store_true", help="one line per model")
 
 
 def run(args: argparse.Namespace) -> int:
     """Print the models."""
     built_in = built_in_models()
-    models = [load_model(name, Path(), built_in) for name in args.names or built_in]
+    models = [parse_model({"model": name}, Path(), built_in) for name in args.names or built_in]
     if args.brief:
         print_table(("model", "what it is"), [(m.name, m.signature.summary) for m in models])
         return 0

@@ -20,6 +20,9 @@ class PlainList(list[Any]):
 class Unset(str):
     """The value of a parameter that is not passed, so that the model's own default holds."""
 
+    def __reduce__(self) -> str:
+        return "UNSET"
+
 
 UNSET = Unset("(default)")
 

@@ -24,7 +24,7 @@ from simlib.parameters.canonical import (
 from simlib.parameters.objects import restore, same
 from simlib.parameters.records import REQUIRED
 from simlib.parameters.units import ratio, unit_from_name
-from simlib.parameters.values import NUMBER, coerce, shaped, to_int
+from simlib.parameters.values import NUMBER, coerce, in_unit, shaped, to_int
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,8 @@ class Parameter:
             return coerce(value, float)
         if self.type is Any and type(self.original) is int and _is_round_count(value):
             return to_int(value)
+        if self.type is float and isinstance(value, str):
+            value = in_unit(value, self._stated_unit)
         value = shaped(value, self.original, self.type, self._stated_unit)
         if isinstance(value, Measured) or units.library_of(value):
             return self._in_own_unit(coerce(value, Any))

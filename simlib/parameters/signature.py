@@ -32,7 +32,9 @@ _NAME = re.compile(r"(?!__)\w[^/\\\x00-\x1f]{0,99}")
 _REVISION = "(revision)"
 # An entry that says: the sweep gives no seed, so leave the generators as the model's import did.
 SEEDED_ON_IMPORT = "(seeded on import)"
-_NO_ARGUMENTS = ("seed", _REVISION, SEEDED_ON_IMPORT)
+# Entries for what else a result depends on: the patterns of the files to keep, and several cores.
+KEEP, CORES = "(keep)", "(cores)"
+_NO_ARGUMENTS = ("seed", _REVISION, SEEDED_ON_IMPORT, KEEP, CORES)
 _SCALARS = (float, int, bool, str)
 
 

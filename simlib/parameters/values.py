@@ -301,6 +301,16 @@ def to_float(value: Any) -> float:
     return float(number) + 0.0  # Adding zero turns -0.0 into 0.0.
 
 
+def in_unit(text: str, unit: str) -> str | float:
+    """Return text such as "0.02 s" as a number of `unit`. Any other text stays as it is."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if unit == "1" or not (match and match["unit"] and units.parse_unit(match["unit"])):
+        return text
+    if (factor := ratio(match["unit"], unit)) is None:
+        raise StudyError(f"{brief(text)} has a unit of another kind than {unit!r}")
+    return float(Decimal(match["number"]) * factor.numerator / factor.denominator)
+
+
 def to_int(value: Any) -> int:
     """Return a whole number within 64 bits."""
     number = _decimal(value)

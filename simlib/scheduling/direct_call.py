@@ -2,7 +2,8 @@
 
 This shares as little as it can with the way in which a sweep runs a point, so that it does not
 share its mistakes: Python's own import of the file on disk, no fork server, and no tracing. Only
-the conversion of arguments and outputs, and a sandbox that is thrown away, are the engine's.
+the conversion of arguments and outputs, and a sandbox that is thrown away, are the engine's;
+and so is the adapter of a model that is no function.
 """
 
 import importlib
@@ -19,15 +20,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from simlib.model import Result
 from simlib.outputs.labelling import Outputs, labelled
-from simlib.parameters.signature import Signature
-from simlib.source.code import FILE_PREFIX, Code, activated
+from simlib.parameters.signature import CORES, KEEP, Signature
+from simlib.source.code import FILE_PREFIX, Code, activated, import_from_sandbox
 from simlib.source.loading import describe_exception
 from simlib.tracing.sandbox import Item, Sandbox
 from simlib.utils.helper_processes import HelperEnded, HelperProcess
 from simlib.utils.ownership import is_simlib
+from simlib.utils.processes import variables_for
 from simlib.utils.scratch import scratch_dir
 
 # Time for the import, on top of a point's own limit.
@@ -61,7 +64,10 @@ def call_directly(
 
 
 def _call(call: Call, root: str, scratch: str, time_zone: str) -> Outputs | str:
-    os.chdir(root + os.getcwd())
+    os.chdir(root + call.code.working_dir)
+    if cores := call.point.get(CORES):
+        os.environ.update(variables_for(cores))
+        threadpool_limits(cores)
     os.environ.update({"PWD": os.getcwd(), "NUMBA_CACHE_DIR": scratch})
     if time_zone:
         os.environ["TZ"] = time_zone
@@ -71,7 +77,8 @@ def _call(call: Call, root: str, scratch: str, time_zone: str) -> Outputs | str:
         random.seed()
         np.random.seed()
         before = random.getstate(), pickle.dumps(np.random.get_state())
-        signature = Signature(_import(call.code, root))
+        function = _import(call.code, root)
+        signature = call.code.adapter or Signature(function)
         seed = call.point["seed"]
         # Without a seed, a generator that the import has touched goes on as in a plain call.
         if call.has_seed or random.getstate() == before[0]:
@@ -81,6 +88,7 @@ def _call(call: Call, root: str, scratch: str, time_zone: str) -> Outputs | str:
         if call.has_seed and "torch" in sys.modules:
             sys.modules["torch"].manual_seed(seed)
         returned = signature.function(**signature.bind(call.point), **call.inputs)
+        returned = {} if returned is None and KEEP in call.point else returned
         outputs = labelled(returned, signature.declaration.outputs)
     except BaseException as error:
         return describe_exception(error).replace(root, "")
@@ -91,6 +99,9 @@ def _call(call: Call, root: str, scratch: str, time_zone: str) -> Outputs | str:
 
 
 def _import(code: Code, root: str) -> Callable[..., Any]:
+    if code.adapter:
+        import_from_sandbox(root)
+        return code.load()
     if code.sources.payload:  # It has values from another model's memory, and no file of its own.
         _until_the_end.enter_context(activated(code))
         return code.load()

@@ -100,8 +100,10 @@ class Dispatcher:
         """Remove the specs."""
         files.remove(self._folder)
 
-    def next_batch(self, request: Request, workers: int, budget_s: float) -> PendingBatch:
-        """Return a request's next batch."""
+    def next_batch(
+        self, request: Request, workers: int, slots: int, budget_s: float
+    ) -> PendingBatch:
+        """Return a request's next batch. `workers` is how many of its batches can run at once."""
         shortest_s = _SHORTEST_REMOTE_BATCH_S if self._remote else _SHORTEST_BATCH_S
         positions, policy = request.take(workers, shortest_s, budget_s), request.options.policy
         inputs = [request.inputs[p] for p in positions.tolist()] if request.inputs else None
@@ -125,6 +127,9 @@ class Dispatcher:
             timeout_s=policy.timeout_s,
             retries=policy.retries,
             isolate=True if request.state.leaks and policy.isolate is None else policy.isolate,
+            max_keep_mb=policy.max_keep_mb,
+            cores=policy.cores,
+            slots=slots,
             budget_s=budget_s,
             expected_s=request.point_s,
             left=math.ceil(request.left / workers),
@@ -178,9 +183,11 @@ class Dispatcher:
         if not state.spec:
             from simlib.worker.remote_checks import environment
 
-            folders = self._working_dir, str(self._results_dir), str(state.cache.folder.absolute())
+            code = state.model.code
+            working_dir = code.working_dir if code.adapter else self._working_dir
+            folders = working_dir, str(self._results_dir), str(state.cache.folder.absolute())
             spec = ModelSpec(
-                state.model.code,
+                code,
                 *folders,
                 environment() if self._remote else None,
                 variable_states(),

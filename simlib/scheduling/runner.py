@@ -17,10 +17,10 @@ from simlib.backends.choice import make_backend
 from simlib.errors import RunError, StudyError, within
 from simlib.scheduling.dispatcher import Dispatcher
 from simlib.scheduling.logs import log_folder
+from simlib.scheduling.notices import of_equal_results, of_unused_default
 from simlib.scheduling.progress import Progress
 from simlib.scheduling.request import ModelState, Request, RequestOptions, SweepStats
 from simlib.scheduling.scheduler import Interrupted, Scheduler
-from simlib.scheduling.seed_notices import of_equal_replicates, of_unused_default
 from simlib.source.loading import Model
 from simlib.storage.block import DamagedBlock
 from simlib.storage.cache import Located, PointCache
@@ -98,10 +98,10 @@ class Runner:
         def attempt() -> "xr.Dataset":
             whole, (located, errors) = self._complete(sweep, stats)
             if store is None:
-                return build_dataset(whole, located, errors, limit_gb)
+                return build_dataset(self.results_dir, whole, located, errors, limit_gb)
             write_store(store, whole, located, errors, limit_gb)
             try:
-                return build_dataset(whole, located, errors, IN_MEMORY_GB)
+                return build_dataset(self.results_dir, whole, located, errors, IN_MEMORY_GB)
             except StudyError:
                 return open_pinned(store)
 
@@ -212,7 +212,7 @@ class Runner:
         filled = fill_sweep(sweep, functools.partial(self.fill, stats=stats))
         if stats.computed and sweep.name not in self._compared:
             self._compared.add(sweep.name)
-            if notice := of_equal_replicates(sweep, filled[0]):
+            for notice in of_equal_results(sweep, filled[0]):
                 say(f"{sweep.name}: {notice}.")
         return sweep, filled
 
@@ -254,6 +254,7 @@ class Runner:
             self._backend = self._backend or make_backend(
                 self.settings, self.cores, self.results_dir
             )
+            self._backend.check_room(request.options.policy)
             if self._scheduler is None or self._dispatcher is None:
                 self._backend.start()
                 limit_gb = self.settings.max_store_gb

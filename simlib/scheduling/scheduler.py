@@ -4,8 +4,10 @@ import functools
 import queue
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from fractions import Fraction
 
 from simlib.backends.base import Backend, Workload
 from simlib.errors import RunError
@@ -101,21 +103,33 @@ class Scheduler:
         budget_s = min(
             max(1.0 if self._backend.remote else 0.5, (time.monotonic() - self._start) / 20), 30.0
         )
-        while len(self._pending_batches) < self._workers and (request := self._next_request()):
-            workers = int(min(self._workers, request.options.most_workers))
-            pending = self._dispatcher.next_batch(request, workers, budget_s)
+        while self._workers and (request := self._next_request()):
+            slots = self._backend.slots(request.options.policy)
+            # A request that needs more room waits for it, and the others wait behind it.
+            if not self._has_room_for(slots):
+                return
+            workers = int(min(self._at_once(slots), request.options.most_workers))
+            pending = self._dispatcher.next_batch(request, workers, slots, budget_s)
             self._backend.submit(pending.batch, functools.partial(self._report, pending))
             self._pending_batches.append(pending)
             request.running_batches += 1
+
+    def _at_once(self, slots: int) -> int:
+        return self._workers if slots == 1 else max(1, self._backend.at_once(slots))
+
+    def _has_room_for(self, slots: int) -> bool:
+        counts = Counter([slots, *(pending.batch.slots for pending in self._pending_batches)])
+        return sum(Fraction(count, self._at_once(each)) for each, count in counts.items()) <= 1
 
     def _load(self) -> Workload:
         points = untimed = 0
         work_s = 0.0
         for request in self._requests:
             count = int(min(request.ready + request.running_batches, request.options.most_workers))
-            points += count
-            untimed += 0 if request.point_s else count
-            work_s += request.left * request.point_s
+            slots = self._backend.slots(request.options.policy)
+            points += slots * count
+            untimed += 0 if request.point_s else slots * count
+            work_s += slots * request.left * request.point_s
         # A batch that runs far too long casts doubt on the estimate for the points that wait.
         late = time.monotonic() - _LATE_S
         untimed += 2 * sum(

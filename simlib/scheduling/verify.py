@@ -68,7 +68,8 @@ class _Verifier:
     """Checks points of one sweep, and adds what it learns to `found`."""
 
     def __init__(self, sweep: Sweep, results_dir: Path, cores: int, found: Verification) -> None:
-        self._sweep, self._results_dir, self._cores, self.found = sweep, results_dir, cores, found
+        self._sweep, self._results_dir, self.found = sweep, results_dir, found
+        self._cores = max(1, cores // sweep.policy.cores)
 
     def compare(self, model: Model, points: Points, cache: PointCache) -> None:
         """Compare those of some points that are cached with direct calls."""
@@ -126,9 +127,9 @@ class _Verifier:
 
         with closing(WriteLocks(state)) as locks:
             ledger, results_dir = Ledger(state, locks), os.path.realpath(self._results_dir)
-            surveyed = (
-                None if is_simlib(code.module) else survey(os.getcwd(), results_dir, ledger, writer)
-            )
+            surveyed = None
+            if not is_simlib(code.module):
+                surveyed = survey(code.working_dir, results_dir, ledger, writer, code.written_files)
             # Shared files that the model changes must stay the work of its points in the ledger.
             entries = {path: ledger.entry(path) for path in ledger.written_by(writer)}
             shared = {

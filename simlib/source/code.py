@@ -20,7 +20,7 @@ from dataclasses import dataclass, field, replace
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simlib.source.interactive.transfer import unpack
 from simlib.source.snapshot import CELLS, Sources
@@ -28,6 +28,9 @@ from simlib.utils import files
 from simlib.utils.hashing import digest, digest_as_file, size_and_time, stat_key
 from simlib.utils.ownership import is_installed, is_simlib, is_users
 from simlib.utils.scratch import compiled_code_in, scratch_dir
+
+if TYPE_CHECKING:
+    from simlib.adapters.base import Adapter
 
 _LOCK = threading.RLock()
 _sandbox = ""
@@ -59,6 +62,7 @@ class Code:
     `import_state` changes with the data that its import reads, which numba may compile in.
     `seeded_on_import` has the state of each global random generator that its import seeds.
     `with_script` is for `compat.old_keys.with_calling_script`.
+    An `adapter` stands in for the function of a model that is none, such as a script.
     """
 
     module: str
@@ -68,6 +72,17 @@ class Code:
     import_state: str = ""
     seeded_on_import: Mapping[str, Any] = field(default_factory=dict)
     with_script: tuple[str, str] = ("", "")
+    adapter: "Adapter | None" = None
+
+    @property
+    def working_dir(self) -> str:
+        """The folder in which the model runs."""
+        return str(self.adapter.folder) if self.adapter else os.getcwd()
+
+    @property
+    def written_files(self) -> list[str]:
+        """The files that simlib writes into each point's sandbox, from the working folder."""
+        return self.adapter.written_files if self.adapter else []
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -112,6 +127,8 @@ class Code:
 
     def load(self) -> Callable[..., Any]:
         """Return the function. Call this inside `activated`."""
+        if self.adapter:
+            return self.adapter.load()
         module = importlib.import_module(self.module)
         if self.sources.payload and "__simlib_unpacked__" not in vars(module):
             unpack(self.sources.payload)
@@ -123,6 +140,11 @@ def import_from_sandbox(root: str) -> None:
     """Give the model's modules a `__file__` in a sandbox, which has /a/b at `root`/a/b."""
     global _sandbox
     _sandbox = os.environ[_SANDBOX_VARIABLE] = root
+
+
+def sandbox_root() -> str:
+    """Return the root of the sandbox that this process works in, or ""."""
+    return _sandbox
 
 
 class _Loader(importlib.abc.SourceLoader):
@@ -287,7 +309,7 @@ def local_modules(names: Iterable[str]) -> dict[str, Path]:
 def activated(code: Code) -> Iterator[dict[str, ModuleType]]:
     """Make the model's modules importable; the dict that is yielded holds them afterwards."""
     with _LOCK:
-        if is_simlib(code.module):
+        if is_simlib(code.module) or code.adapter:
             yield {}
             return
         finder = _Finder(code)

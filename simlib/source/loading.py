@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from simlib.compat.renamed import current_name
-from simlib.errors import StudyError, brief, unknown, within
+from simlib.errors import PointError, StudyError, brief, unknown, within
 from simlib.parameters.signature import Signature
 from simlib.source.code import (
     FILE_PREFIX,
@@ -128,11 +128,7 @@ def locate_model(reference: str, folder: Path, built_in: Mapping[str, str]) -> L
         hint = "; your own model is written file.py:function"
         raise StudyError(f"{unknown('model', reference, built_in)}{hint}")
     if target.endswith(".py"):
-        path = (folder / Path(target.replace("\\", "/")).expanduser()).resolve()
-        if not path.is_file():
-            nearby = sorted(file.name for file in path.parent.glob("*.py"))
-            raise StudyError(f"{unknown('file', target, nearby)} in {path.parent}")
-        return locate_file(reference, path, function)
+        return locate_file(reference, model_file(target, folder), function)
     target, folders = current_name(target), (str(folder.resolve()),)
     valid = all(part.isidentifier() for part in target.split("."))
     found = locate(target, [*folders, *sys.path]) if valid else None
@@ -142,6 +138,15 @@ def locate_model(reference: str, folder: Path, built_in: Mapping[str, str]) -> L
             "packages; a file is written with its ending, as in 'my_model.py:simulate'"
         )
     return Location(reference, target, found, function, folders)
+
+
+def model_file(written: str, folder: Path) -> Path:
+    """Return the file that a study in `folder` names as a model, or raise `StudyError`."""
+    path = (folder / Path(written.replace("\\", "/")).expanduser()).resolve()
+    if not path.is_file():
+        nearby = sorted(file.name for file in path.parent.glob(f"*{path.suffix}"))
+        raise StudyError(f"{unknown('file', written, nearby)} in {path.parent}")
+    return path
 
 
 def refuse_recursion(path: Path) -> None:
@@ -265,4 +270,6 @@ def describe_exception(error: BaseException) -> str:
         if not (is_engine(file) or is_installed(file) or file.startswith("<"))
     ]
     message = " ".join(str(error).split())[:1000].encode(errors="replace").decode()
+    if isinstance(error, PointError):
+        return message
     return f"{type(error).__name__}{': ' if message else ''}{message}{''.join(places[-1:])}"

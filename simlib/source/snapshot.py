@@ -33,8 +33,8 @@ class SourceFile:
 class Sources:
     """A snapshot of a model's source: modules by name, data files by path, and libraries' versions.
 
-    `from_caller` has the hash of each value that comes from the caller's memory, and `payload` has
-    those values, pickled.
+    `from_caller` has the hash of all else that the model is made of: each value that comes from the
+    caller's memory, which `payload` has pickled, or each part of an adapter's invocation.
     """
 
     modules: Mapping[str, SourceFile]
@@ -101,7 +101,7 @@ def collect(
     entry
         The model's function. Functions of its file that it cannot reach do not count.
     text
-        The content of the first module, if it has no file.
+        The code of the first module, if no file holds just that.
     """
     first, first_path = next(iter(starts.items()))
     own_package = first.partition(".")[0]
@@ -123,7 +123,7 @@ def collect(
                 libraries[top] = library_version(top, path)
             continue
         content = text if text is not None and name == first else path.read_bytes()
-        if path.suffix != ".py":
+        if path.suffix not in (".py", ".ipynb"):
             modules[name] = SourceFile(path, content, digest(content))
             continue
         found = summarise(content, entry if name == first else "")

@@ -16,6 +16,7 @@ import numpy as np
 
 from simlib.compat.old_blocks import OldBlocks
 from simlib.model import Result
+from simlib.outputs.kept import KEPT
 from simlib.outputs.labelling import OutputSpec
 from simlib.source.code import Code
 from simlib.storage.block import FILE_NAME, FORMAT, Block, Column, DamagedBlock, encode, file_name
@@ -222,7 +223,7 @@ class Reader:
         if block not in self._recent:
             while self._bytes > _READER_BYTES:
                 self._bytes -= self._recent.pop(next(iter(self._recent)))[1]
-            columns = {label: block.column(label) for label in block.specs}
+            columns = {label: block.column(label) for label in block.specs if label != KEPT}
             size = sum(c.values.nbytes + _COLUMN_OVERHEAD_BYTES for c in columns.values())
             self._recent[block] = columns, size
             self._bytes += size

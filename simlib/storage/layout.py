@@ -11,6 +11,7 @@ import numpy as np
 
 from simlib.model import Output
 from simlib.outputs.arrays import rounds
+from simlib.outputs.kept import KEPT
 from simlib.outputs.labelling import TIME_AXIS, default_dims
 from simlib.storage.cache import Located
 from simlib.storage.variable import Holder, Variable
@@ -62,7 +63,7 @@ class _Planner:
         self.holders: dict[str, list[Holder]] = {}
         variables: dict[str, Variable] = {}
         for block in self.groups:
-            for label in block.specs:
+            for label in (label for label in block.specs if label != KEPT):
                 variables.setdefault(label.name, Variable(label.name)).specs[block] = label
         self.variables = dict(sorted(variables.items()))
 

@@ -12,7 +12,7 @@ def alike(names: Iterable[str]) -> Iterator[tuple[str, str]]:
     """Yield each name that some disk would take for an earlier one, after that earlier one."""
     seen: dict[str, str] = {}
     for name in names:
-        if (first := seen.setdefault(_folded(name), name)) != name:
+        if (first := seen.setdefault(files.folded(name), name)) != name:
             yield first, name
 
 
@@ -26,7 +26,7 @@ def substitutes(names: Collection[str], folder: Path) -> dict[str, str]:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.is_dir())
     trial = files.temporary(existing / "names")
     found: dict[str, str] = {}
-    taken = set(map(_folded, names))
+    taken = set(map(files.folded, names))
     trial.mkdir()
     try:
         for name in dict.fromkeys(names):
@@ -34,8 +34,8 @@ def substitutes(names: Collection[str], folder: Path) -> dict[str, str]:
                 (trial / name).mkdir()
             except FileExistsError:
                 numbered = (f"{name}_{number}" for number in range(2, len(taken) + 2))
-                found[name] = next(new for new in numbered if _folded(new) not in taken)
-                taken.add(_folded(found[name]))
+                found[name] = next(new for new in numbered if files.folded(new) not in taken)
+                taken.add(files.folded(found[name]))
     finally:
         files.remove(trial)
     return found
@@ -48,8 +48,4 @@ def other_spelling(path: Path) -> str:
     forms = {unicodedata.normalize("NFD", name): name for name in listed}
     if unicodedata.normalize("NFD", path.name) in forms:
         return ""
-    return next((name for name in listed if _folded(name) == _folded(path.name)), "")
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFD", name).upper().casefold()
+    return next((name for name in listed if files.folded(name) == files.folded(path.name)), "")

@@ -55,6 +55,7 @@ def _parts(sweep: "Sweep") -> _Parts:
     parts |= {name: [file.digest, ""] for name, file in sources.data.items()}
     parts |= {f"the package {name}": [version] * 2 for name, version in sources.libraries.items()}
     parts |= {f"`{name}`": [state, ""] for name, state in sources.from_caller.items()}
+    parts |= {f"the key {name[1:-1]!r}": [show(v)] * 2 for name, v in sweep.policy.keyed.items()}
     for name, value in sweep.fixed.items():
         shown = show(value)
         state = digest(token(value).encode(errors="backslashreplace"))

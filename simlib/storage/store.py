@@ -21,6 +21,7 @@ import numpy as np
 from simlib.errors import SimlibError
 from simlib.parameters.canonical import Measured, as_json, labels
 from simlib.source.packages import versions
+from simlib.storage import kept_files
 from simlib.storage.block import Block
 from simlib.storage.cache import Located
 from simlib.storage.layout import Variable, plan_layout
@@ -81,7 +82,7 @@ def write_store(
     path: Path, sweep: Sweep, located: Located, errors: Mapping[int, str], max_store_gb: float
 ) -> dict[int, str]:
     """Replace the store at `path` in one step; return the messages of all failed points."""
-    contents = _Contents(sweep, located, errors)
+    contents = _Contents(sweep, located, errors, path.parent)
     check_store_size(contents.size_bytes, max_store_gb)
     attributes, arrays = _attributes(sweep), [*contents.coordinates, *contents.variables]
     if renamed := substitutes([array.name for array in arrays], path.parent):
@@ -102,7 +103,11 @@ def _renamed(array: Array, new: Mapping[str, str]) -> Array:
 
 
 def build_dataset(
-    sweep: Sweep, located: Located, errors: Mapping[int, str], max_store_gb: float = math.inf
+    results_dir: Path,
+    sweep: Sweep,
+    located: Located,
+    errors: Mapping[int, str],
+    max_store_gb: float,
 ) -> "xr.Dataset":
     """Return in memory what opening the sweep's store would give.
 
@@ -121,7 +126,7 @@ def build_dataset(
         attributes = {key: item for key, item in array.attributes.items() if key != "coordinates"}
         return xr.Variable(array.dims, values, attributes, fastpath=True)
 
-    contents = _Contents(sweep, located, errors)
+    contents = _Contents(sweep, located, errors, results_dir)
     check_store_size(contents.size_bytes, max_store_gb)
     variables, coordinates = (
         {array.name: whole(array) for array in sorted(arrays, key=lambda array: array.name)}
@@ -180,18 +185,24 @@ def _cut(shape: tuple[int, ...], room: int) -> tuple[int, ...]:
 
 
 class _Contents:
-    """The arrays of a store. Outputs are read from the cache only as their parts are asked for."""
+    """The arrays of a store. Outputs are read from the cache only as their parts are asked for.
 
-    def __init__(self, sweep: Sweep, located: Located, errors: Mapping[int, str]) -> None:
+    Making it puts the points' kept files into `results_dir`.
+    """
+
+    def __init__(
+        self, sweep: Sweep, located: Located, errors: Mapping[int, str], results_dir: Path
+    ) -> None:
         self.sweep, self.shape = sweep, tuple(sweep.sizes.values())
         self.coordinates = list(self._axes())
         self.beside = " ".join(c.name for c in self.coordinates if c.dims != (c.name,))
         taken = {*(array.name for array in self.coordinates), "status", "error"}
+        taken.update(["files"] * bool(sweep.policy.keep))
         declared = sweep.model.signature.declaration.outputs
         layout = plan_layout(located, errors, taken, declared)
         self.located, self.sizes = layout.located, layout.sizes
         self.errors = dict(sorted({**errors, **layout.misfits}.items()))
-        self.variables = list(self._status())
+        self.variables = list(self._status(results_dir))
         self.size_bytes = 0
         for variable in layout.variables:
             if variable.shared is None:
@@ -227,15 +238,19 @@ class _Contents:
             shape = [sweep.sizes[dim] for dim in dims]
             yield array(name, tuple(dims), _coordinate(values).reshape(shape), values[0])
 
-    def _status(self) -> Iterator[Array]:
+    def _status(self, results_dir: Path) -> Iterator[Array]:
         status = np.where(self.located.block < 0, NOT_RUN, DONE).astype(np.int8)
         status[list(self.errors)] = FAILED
         message = np.full(self.sweep.size, "", dtype=object)
         message[list(self.errors)] = list(self.errors.values())
-        for name, long_name, values in (
+        arrays = [
             ("status", "Status: 0 not run, 1 done, 2 failed", status),
             ("error", "Why the point failed", message),
-        ):
+        ]
+        if self.sweep.policy.keep:
+            folders = kept_files.restore(results_dir, self.sweep, self.located)
+            arrays.append(("files", kept_files.LONG_NAME, folders))
+        for name, long_name, values in arrays:
             chunks = _cut(self.shape, _CHUNK_BYTES // _item_bytes(values.dtype))
             parts = [((0,) * len(self.shape), values.reshape(self.shape))]
             dims, attributes = tuple(self.sweep.axes), self._per_point("1", long_name)

@@ -46,7 +46,7 @@ class Points:
         for name, (dims, values) in sweep.derived.items():
             place = np.ravel_multi_index([places[d] for d in dims], [shape[d] for d in dims])
             columns[name] = values, np.asarray(place)
-        fixed = sweep.model.signature.keyed(sweep.fixed)
+        fixed = sweep.model.signature.keyed(sweep.fixed) | sweep.policy.keyed
         if sweep.model.code.seeded_on_import and not sweep.has_seeds:
             fixed[SEEDED_ON_IMPORT] = True
         return cls(count, fixed, columns)

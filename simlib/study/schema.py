@@ -83,7 +83,19 @@ def _sweep(models: list[str]) -> Schema:
     )
     resources = _keys(threads=count, mem_mb=count, runtime=count, jobs=count)
     entries = {
-        "model": ("A built-in model, or file.py:function.", {"type": "string", "examples": models}),
+        "model": (
+            "A script, a notebook, file.py:function, or a built-in model.",
+            {"type": "string", "examples": models},
+        ),
+        "command": ("A program and its arguments, with {{fields}}.", _list(_TEXT)),
+        "python": ("The interpreter of another environment.", _TEXT),
+        "arguments": ("A script's arguments, with {{fields}}.", {"type": "array", "items": _TEXT}),
+        "templates": ("For each file to write, the file with its {{fields}}.", _each(_TEXT)),
+        "outputs": ("Variables, files or printed text to store.", _any(_NAMES, _each(_output()))),
+        "keep": ("Patterns of the files to keep for each point.", _NAMES),
+        "max_keep_mb": ("The limit on one point's kept files.", _number(exclusiveMinimum=0)),
+        "cores_per_point": ("The threads or MPI ranks of one point.", count),
+        "mem_mb_per_point": ("The memory that one point needs.", count),
         "fixed": ("Values that hold for all points.", _any(_each({}), _NULL)),
         "fixed_from": (
             "A search whose best point is taken, or a YAML file of values.",
@@ -122,9 +134,13 @@ def _sweep(models: list[str]) -> Schema:
         for other in DESIGNS[place + 1 :]
         if (one, other) != ("grid", "points")
     ]
-    return _keys("model", **{key: _said(*entry) for key, entry in entries.items()}) | {
-        "allOf": clashes
-    }
+    keys = _keys(**{key: _said(*entry) for key, entry in entries.items()})
+    return keys | _one_of("model", "command") | {"allOf": clashes}
+
+
+def _output() -> Schema:
+    in_file = _keys("file", file=_TEXT, key=_TEXT, column=_TEXT, skip=_number("integer", minimum=0))
+    return _any(_TEXT, in_file, _keys("stdout", stdout=_TEXT, all=_TRUTH))
 
 
 def _search(seed: Schema, count: Schema) -> Schema:

@@ -1,7 +1,7 @@
 """The top-level keys of a study file other than `sweeps`: where results go and where to run."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 from simlib.model import Param
@@ -38,6 +38,11 @@ class Settings:
     def job_mem_mb(self) -> int:
         """The memory of one queue job, for all its cores together."""
         return self.dask_mem_mb or _MB_PER_CORE * self.dask_cores
+
+    def with_room_for(self, cores: int, mem_mb: int) -> "Settings":
+        """Return settings under which a queue job can hold a point of this size."""
+        wide = replace(self, dask_cores=max(self.dask_cores, cores))
+        return wide if mem_mb <= wide.job_mem_mb else replace(wide, dask_mem_mb=mem_mb)
 
     def __post_init__(self) -> None:
         if not self.results_dir.strip() or set(self.results_dir) & set("{}\0\n"):

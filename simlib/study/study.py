@@ -1,6 +1,5 @@
 """Read and check a whole study file. Nothing here runs a model or writes a file."""
 
-import functools
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,11 +8,13 @@ from typing import Any
 
 from simlib.errors import StudyError, within
 from simlib.parameters.signature import Signature
-from simlib.source.inspector import load_model
+from simlib.source.loading import Model
 from simlib.study import limits
 from simlib.study.axes import field, mapping_of, names_of, refuse_too_many
 from simlib.study.design import parse_resources
 from simlib.study.inherit import StudyContext, source_of
+from simlib.study.model_keys import MODEL_KEYS, parse_model
+from simlib.study.policy import point_size
 from simlib.study.settings import Settings
 from simlib.study.sweep import KEYS, Sweep, check_name, parse_sweep
 from simlib.study.textfile import note_defining_file, path_of, read_text
@@ -116,7 +117,9 @@ def read_study(
             _check_names(mapping_of(specs))
         for name, spec in specs.items():
             with within(f"sweep {name!r}"):
-                field(mapping_of(spec, KEYS), "model", str)
+                if "command" not in mapping_of(spec, KEYS):
+                    field(spec, "model", str)
+                settings = settings.with_room_for(*point_size(spec))
         study = StudySpec(path, settings, dict(specs))
         for name in _sources_first(specs):
             with within(f"sweep {name!r}"):
@@ -157,18 +160,24 @@ def _parse_sweeps(
     study: StudySpec, names: set[str], built_in: Mapping[str, str]
 ) -> dict[str, Sweep]:
     specs, folder, settings = study.sweeps, study.path.parent, study.settings
-    load = functools.cache(lambda reference: load_model(reference, folder, built_in))
+    loaded: dict[str, Model] = {}
+
+    def load(spec: Mapping[str, Any]) -> Model:
+        key = repr([*(spec.get(key) for key in MODEL_KEYS), bool(spec.get("keep"))])
+        if key not in loaded:
+            loaded[key] = parse_model(spec, folder, built_in)
+        return loaded[key]
+
     # A file of values may also hold parameters of the other sweeps' models.
     takes_values = any(specs[name].get("fixed_from") for name in names)
     models = {}
     for name, spec in specs.items():
-        reference = field(spec, "model", str).strip()
         if name in names:
-            with within(f"sweep {name!r}"), within("model"):
-                models[name] = load(reference)
+            with within(f"sweep {name!r}"):
+                models[name] = load(spec)
         elif takes_values:
             with suppress(StudyError):
-                models[name] = load(reference)
+                models[name] = load(spec)
     sweeps: dict[str, Sweep] = {}
     context, total = StudyContext(built_in, models, sweeps), 0
     for name in filter(names.__contains__, _sources_first(specs)):

@@ -17,6 +17,7 @@ from simlib.source.loading import Model, describe_exception
 from simlib.study.axes import Columns, describe_point, mapping_of, rows_of
 from simlib.study.design import Design, check_rules_leave_points, parse_design, parse_resources
 from simlib.study.inherit import Inherited, StudyContext, parse_fixed_from
+from simlib.study.model_keys import MODEL_KEYS
 from simlib.study.policy import POLICY_KEYS, Policy, parse_policy
 from simlib.study.refine import Refine
 from simlib.study.rules import Derived, Rules, derived_names, parse_rules, places
@@ -28,7 +29,7 @@ from simlib.utils.hashing import digest
 __all__ = ["FORMAT_VERSION", "KEYS", "Sweep", "check_name", "describe_point", "parse_sweep"]
 
 KEYS = (
-    "model", "fixed", "fixed_from", "grid", "points", "labels", "sample", "search", "refine",
+    *MODEL_KEYS, "fixed", "fixed_from", "grid", "points", "labels", "sample", "search", "refine",
     "derive", "exclude", "seeds", "resources", "needs", *POLICY_KEYS,
 )  # fmt: skip
 FORMAT_VERSION = 1
@@ -117,7 +118,7 @@ class Sweep:
             return self.declared_key
         sample = self.sample.describe() if self.sample else None
         model = [self.model.name, self.model.code.fingerprint]
-        fixed = self.model.signature.keyed(self.fixed)
+        fixed = self.model.signature.keyed(self.fixed) | self.policy.keyed
         parts: list[Any] = [FORMAT_VERSION, model, fixed, self.axes, sample]
         if self.rules or self.labels:
             parts += [self.rules.describe(), self.labels]
@@ -238,7 +239,7 @@ def _build(
         design.axes,
         design.sample,
         resources,
-        parse_policy(spec),
+        parse_policy(spec, model.code),
         design.labels,
         rules,
         given=tuple(key for key in given if key != "seed"),

@@ -104,7 +104,7 @@ class DependencyChecker:
     def __init__(
         self, code: Code, results_dir: Path, variables: Mapping[str, str] | None = None
     ) -> None:
-        self._code, self._working_dir = code, os.getcwd()
+        self._code, self._working_dir = code, code.working_dir
         self._ledger, self._variables = Ledger(results_dir / ".simlib"), variables
         self._state = functools.cache(state_of)
         self._release = functools.cache(release)

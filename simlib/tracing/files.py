@@ -88,7 +88,9 @@ class FileTracker:
         self._code, self._model, self._notes = code, writer_name(code), notes
         self.working_dir, self._results_dir = os.getcwd(), os.path.realpath(results_dir)
         self.model_dir = str(code.sources.modules[code.module].path.parent)
-        self.scope = Scope([self.working_dir, self.model_dir])
+        self.scope = Scope(
+            [self.working_dir, self.model_dir], code.adapter.library_folders if code.adapter else ()
+        )
         # A worker without the shared disk imports the model from under this folder.
         self.copy_of_model = str(scratch_dir() / "models" / code.fingerprint) if remote else ""
         state = Path(results_dir, ".simlib")
@@ -99,6 +101,9 @@ class FileTracker:
         self._write_back = self.sandbox and WriteBack(
             self.sandbox, self._ledger, self.locks, self._model, notes
         )
+        if self._write_back:
+            paths = (os.path.join(self.working_dir, name) for name in code.written_files)
+            self._write_back.withheld.update(map(os.path.normpath, paths))
         self.arguments = PathArguments()
         # Of the present chunk: what it has read, by name; and the shared files that it has locked.
         self.uses: dict[str, Use] = {}
@@ -362,7 +367,8 @@ class FileTracker:
         is_new = not os.path.lexists(file.on_disk)
         if file.private and sandbox and back:
             database = target.rpartition("-")[0] if target.endswith(_SQLITE_FILES) else target
-            if database in back.rewritten | self._generated or sandbox.is_written(database):
+            is_own = database in back.rewritten | back.withheld | self._generated
+            if is_own or sandbox.is_written(database):
                 back.rewritten.update([target] * is_new)
                 return  # It is the point's own.
             self.locks.acquire(target)
@@ -429,6 +435,8 @@ class FileTracker:
     def _write_back_early(self, target: str) -> None:
         """If the point has written a file in its sandbox, and now takes its real path, move it."""
         if self.sandbox and self._write_back and self.sandbox.has_own_version(target):
+            if target in self._write_back.withheld:
+                return
             if os.path.isdir(self.sandbox.root + target):
                 self._write_back.write_now(target)
                 return
@@ -491,7 +499,8 @@ class FileTracker:
         return f"{kind} {file.name}", f"{state} {relative}"
 
     def _survey(self) -> dict[str, Item]:
-        return survey(self.working_dir, self._results_dir, self._ledger, self._model)
+        private = self._code.written_files
+        return survey(self.working_dir, self._results_dir, self._ledger, self._model, private)
 
     def _in_project(self, items: Mapping[str, Item]) -> dict[str, Item]:
         return {path: item for path, item in items.items() if path.startswith(self.working_dir)}

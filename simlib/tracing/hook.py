@@ -268,4 +268,6 @@ def _is_a_librarys_own(frame: FrameType | None) -> bool:
         if frame.f_code.co_name == "<module>" or _top_package(frame) in GENERAL_LIBRARIES:
             return True
         frame = frame.f_back
-    return frame is not None and frame.f_code.co_filename.startswith(SIMLIB_FOLDER)
+    # An adapter starts the model's own program.
+    file = frame.f_code.co_filename if frame else ""
+    return file.startswith(SIMLIB_FOLDER) and not file.startswith(f"{SIMLIB_FOLDER}adapters/")

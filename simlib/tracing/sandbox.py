@@ -45,11 +45,14 @@ class Item(NamedTuple):
     modified_ns: int = 0
 
 
-def survey(working_dir: str, results_dir: str, ledger: Ledger, model: str) -> dict[str, Item]:
+def survey(
+    working_dir: str, results_dir: str, ledger: Ledger, model: str, private: Collection[str] = ()
+) -> dict[str, Item]:
     """Return what a model's sandbox is to hold, by real path, parents first.
 
     The folders above are there too, so that "../data" is found. A file that the model itself has
-    written is as it was before that, unless someone has changed it since.
+    written is as it was before that, unless someone has changed it since. The folders of the
+    `private` files are mirrored wherever they lie, so that those files can be written there.
     """
     ledger.refresh()
 
@@ -94,6 +97,11 @@ def survey(working_dir: str, results_dir: str, ledger: Ledger, model: str) -> di
                     if not copy.content.startswith(_SQLITE_HEADER):
                         items[item.path] = copy
                         copies, room_bytes = copies + 1, room_bytes - len(copy.content)
+    for name in private:
+        for folder in map(str, reversed(Path(os.path.normpath(f"{working_dir}/{name}")).parents)):
+            if items.get(folder) != Item(FOLDER):
+                items[folder] = Item(FOLDER)
+                items.update((item.path, Item(LINK)) for item, _ in visible(folder))
     return items
 
 

@@ -19,13 +19,18 @@ _NEVER = re.compile(
 
 
 class Scope:
-    """Sorts real paths. `project` has the working folder and the model's folder."""
+    """Sorts real paths. `project` has the working folder and the model's folder.
 
-    def __init__(self, project: Iterable[str]) -> None:
+    `other_python` has the folders of another interpreter that the model runs in.
+    """
+
+    def __init__(self, project: Iterable[str], other_python: Iterable[str] = ()) -> None:
         self._folders = tuple(project)
         self._hidden_in_home = os.path.join(os.path.expanduser("~"), ".")
         self._scratch = _inside([str(scratch_dir())])
         self._libraries = (*LIBRARY_FOLDERS, *filter(is_installed, _inside(sys.path)))
+        self._other_python = _inside(other_python)
+        self._libraries += self._other_python
         folders = (*system.SYSTEM_FOLDERS, *system.site_library_folders())
         folders += (sys.prefix, sys.base_prefix)
         self._system = _inside([*folders, *map(os.path.realpath, folders)])
@@ -55,7 +60,8 @@ class Scope:
     def take_packages(self) -> set[str]:
         """Return the packages, of those that count, which programs have imported."""
         paths, self._library_files = self._library_files, set()
-        found = {package_of(path) for path in paths if os.path.isfile(path)}
+        ours = (path for path in paths if not path.startswith(self._other_python))
+        found = {package_of(path) for path in ours if os.path.isfile(path)}
         return {name for name in found if name and name.partition(".")[0] not in UNCOUNTED}
 
     def ignores(self, path: str, by_user: bool) -> bool:

@@ -33,6 +33,8 @@ class WriteBack:
         # The files that were ever opened for appending, and those that points read and wrote.
         self.logs: set[str] = set()
         self.inputs: set[str] = set()
+        # The files that simlib itself writes for each point, which stay in the sandbox.
+        self.withheld: set[str] = set()
         # Since the last reset: the files that were begun anew, and where the rows start in each
         # log that was begun with a header because it was missing.
         self.rewritten: set[str] = set()
@@ -51,6 +53,7 @@ class WriteBack:
                 inside = self._sandbox.root + path
                 is_small = stat_key(inside) and os.path.getsize(inside) <= LARGEST_COPY_BYTES
                 is_new = path in self._previewed or not os.path.lexists(path)
+                is_new &= not self._stays_inside(path)
                 if self._is_log(path):
                     self._write(path, unseen=False)
                 elif is_new and (is_small or os.path.isdir(inside)) and not os.path.islink(inside):
@@ -111,10 +114,15 @@ class WriteBack:
                 self._previewed.add(folder)
                 self._write(folder, unseen=False)
 
+    def _stays_inside(self, path: str) -> bool:
+        return path in self.withheld or "__pycache__" in path.split(os.sep)
+
     def _is_log(self, path: str) -> bool:
         return path in self.headers or (path in self.logs and path not in self.rewritten)
 
     def _write(self, path: str, unseen: bool) -> None:
+        if self._stays_inside(path):
+            return
         inside = self._sandbox.root + path
         mode = os.lstat(inside).st_mode
         if stat.S_ISDIR(mode):

@@ -1,5 +1,6 @@
 """Write files and folders so that a reader sees the old one or the whole new one."""
 
+import glob
 import os
 import shutil
 import time
@@ -88,7 +89,26 @@ def _is_running(pid: int) -> bool:
 
 def folded(name: str) -> str:
     """Return what names have in common that are the same on a Mac's disk."""
-    return unicodedata.normalize("NFD", name).casefold()
+    return unicodedata.normalize("NFD", name).upper().casefold()
+
+
+def written_since(pattern: str, time_ns: int) -> list[Path]:
+    """Return the files that match a pattern, or lie in a folder that does, and are so new."""
+    found = []
+    for path in map(
+        Path, [pattern] if os.path.exists(pattern) else glob.glob(pattern, recursive=True)
+    ):
+        for file in path.rglob("*") if path.is_dir() else [path]:
+            with suppress(OSError):
+                status = file.stat()
+                # A link leads to another disk, whose clock may be coarser or behind.
+                lag_ns = 2 * 10**9 * (file.resolve() != Path(os.path.abspath(file)))
+                if (
+                    file.is_file()
+                    and min(status.st_mtime_ns, status.st_ctime_ns) >= time_ns - lag_ns
+                ):
+                    found.append(file)
+    return sorted(set(found))
 
 
 def sizes(folder: Path) -> dict[str, int]:

@@ -16,6 +16,14 @@ from simlib.utils.ownership import PACKAGE_ROOT
 _PACKAGE_PARENT = str(PACKAGE_ROOT)
 # Matrix products round differently on more threads, and every core has a worker of its own.
 _ONE_THREAD = dict.fromkeys(system.THREAD_VARIABLES, "1")
+# Open MPI, versions 4 and 5, would pin the ranks of all points to the same first cores, and takes a
+# queue job of one task for one core.
+_FREE_RANKS = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
 # Otherwise glibc returns freed memory at once, and each point would fault its arrays in anew.
 _KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 # Sets of text then have the same order in every process.
@@ -47,6 +55,11 @@ def process_environment() -> ProcessEnvironment:
     environment.pop("NUMBA_CACHE_DIR", None)  # Set for each model.
     path = [os.path.abspath(folder) for folder in sys.path]
     return environment, [folder for folder in path if "/.snakemake/" not in folder]
+
+
+def variables_for(cores: int) -> dict[str, str]:
+    """Return the environment variables that let a point use so many cores, as threads or ranks."""
+    return dict.fromkeys(system.THREAD_VARIABLES, str(cores)) | (_FREE_RANKS if cores > 1 else {})
 
 
 def launch(

@@ -52,6 +52,12 @@ def new_folder() -> Path:
     return folder
 
 
+def scratch_time_ns() -> int:
+    """Return the time that a file gets which is written to a sandbox now."""
+    with tempfile.TemporaryFile(dir=scratch_dir()) as file:
+        return os.fstat(file.fileno()).st_mtime_ns
+
+
 def stand_in_for_home() -> None:
     """Send the caches of Snakemake and Matplotlib to scratch if HOME cannot be written."""
     folder = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

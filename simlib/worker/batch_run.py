@@ -150,6 +150,7 @@ class BatchRun:
             inputs,
             watch,
             code.seeded_on_import,
+            batch.max_keep_mb,
         )
 
     def _record(self, ran: ChunkResult, process: ProcessHandle, is_fresh: bool) -> None:
@@ -280,7 +281,7 @@ class BatchRun:
         second = self._repeat(indices)[0]
         by_chance = {n for i in first.keys() & second for n in differing(first[i], second[i])}
         if different <= by_chance:
-            self._reuse.all_is_random = by_chance == {spec.name for spec in first[indices[0]]}
+            self._reuse.all_is_random = by_chance == differing(first[indices[0]], {})
             self._result.notes.append(
                 f"the model is random beyond its seed ({', '.join(sorted(by_chance))} differs "
                 "between fresh processes), so a point cannot be computed again exactly"

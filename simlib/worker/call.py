@@ -1,6 +1,7 @@
 """Call a model at one point, or at the points of a chunk."""
 
 import copy
+import math
 import os
 import sys
 import time
@@ -11,15 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from simlib.errors import PointError
 from simlib.model import Result
 from simlib.outputs.arrays import Unstorable
+from simlib.outputs.kept import kept_files
 from simlib.outputs.labelling import Outputs, labelled
-from simlib.parameters.signature import SEEDED_ON_IMPORT, Signature
+from simlib.parameters.signature import KEEP, SEEDED_ON_IMPORT, Signature
 from simlib.source.generators import seed_generators
 from simlib.source.loading import describe_exception
 from simlib.source.packages import SIMULATORS
 from simlib.utils.ownership import is_engine, is_users
-from simlib.utils.scratch import discard_compiled_code
+from simlib.utils.scratch import discard_compiled_code, scratch_time_ns
 from simlib.worker.messages import BATCH_BYTES, Chunk, ChunkResult, PointClock
 from simlib.worker.module_state import ModuleState
 
@@ -36,13 +39,19 @@ def call_model(
     point: Mapping[str, Any],
     inputs: Mapping[str, Result],
     generators: Mapping[str, Any] = {},
+    max_keep_mb: float = math.inf,
 ) -> Outputs:
     """Run one point. `generators` are the states of those that the model's import has seeded."""
     if inputs:
         signature.runs(point)  # So that the files which it reads to name them are traced.
     seed_generators(point["seed"], generators if point.get(SEEDED_ON_IMPORT) else {})
+    if KEEP not in point:
+        returned = signature.function(**signature.bind(point), **inputs)
+        return labelled(returned, signature.declaration.outputs)
+    folder, started_ns = os.getcwd(), scratch_time_ns()
     returned = signature.function(**signature.bind(point), **inputs)
-    return labelled(returned, signature.declaration.outputs)
+    outputs = labelled({} if returned is None else returned, signature.declaration.outputs)
+    return outputs | kept_files(folder, point[KEEP], started_ns, max_keep_mb)
 
 
 def run_chunk(
@@ -144,8 +153,9 @@ def _call(
     signature: Signature, point: dict[str, Any], inputs: dict[str, Any], chunk: Chunk
 ) -> Outputs:
     # Points share their inputs, so each gets a copy that it is free to change.
+    options = chunk.generators, chunk.max_keep_mb
     try:
-        return call_model(signature, point, inputs and copy.deepcopy(inputs), chunk.generators)
+        return call_model(signature, point, inputs and copy.deepcopy(inputs), *options)
     except Exception as error:
         if "numba" not in sys.modules:
             raise
@@ -154,11 +164,13 @@ def _call(
         if not is_from_numbas_cache(error):
             raise
     discard_compiled_code()
-    return call_model(signature, point, copy.deepcopy(inputs), chunk.generators)
+    return call_model(signature, point, copy.deepcopy(inputs), *options)
 
 
 def _print_traceback(error: BaseException, descriptor: int) -> None:
     """Print from the model's first frame on."""
+    if isinstance(error, PointError):
+        return
     trace = error.__traceback__
     while trace and is_engine(trace.tb_frame.f_code.co_filename):
         trace = trace.tb_next

@@ -12,6 +12,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from simlib.outputs.kept import KEPT
 from simlib.outputs.labelling import Outputs, OutputSpec
 from simlib.worker.messages import Batch, ChunkResult
 
@@ -95,7 +96,7 @@ def differing(one: Outputs, other: Outputs, ignored: Collection[str] = ()) -> se
     """Return the names of the outputs that are not equal, NaN being equal to NaN."""
     names = {label.name for label in one.keys() ^ other.keys()}
     names |= {label.name for label in one.keys() & other.keys() if not _equal(label, one, other)}
-    return names - set(ignored)
+    return names - {*ignored, KEPT.name}  # Many kinds of file hold the time of their making.
 
 
 def _equal(label: OutputSpec, one: Outputs, other: Outputs) -> bool:

@@ -21,6 +21,7 @@ supervisor. It also writes to a `PointClock`, which the supervisor can read at a
 
 from __future__ import annotations
 
+import math
 import mmap
 import time
 from collections.abc import Iterator, Mapping
@@ -81,6 +82,10 @@ class Batch:
     timeout_s: float | None = None
     retries: int = 0
     isolate: bool | None = None
+    max_keep_mb: float = math.inf
+    # The cores of each point, and how many of the worker's it takes up, for its memory too.
+    cores: int = 1
+    slots: int = 1
     budget_s: float = 0.5
     expected_s: float = 0.0
     left: int = 1
@@ -200,6 +205,7 @@ class Chunk:
     watch: bool
     # See `Code.seeded_on_import`.
     generators: Mapping[str, Any]
+    max_keep_mb: float
 
 
 @dataclass

@@ -141,7 +141,7 @@ class ModelProcess:
         try:
             self._active.enter_context(activated(code))
             function = code.load()
-            self._signatures[code.fingerprint] = Signature(function)
+            self._signatures[code.fingerprint] = code.adapter or Signature(function)
         except (Exception, SystemExit) as error:
             raise refusal(f"it cannot import the model: {describe_exception(error)}") from None
         self._folder = os.getcwd()

@@ -10,7 +10,13 @@ from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 
-from simlib.utils.processes import ProcessEnvironment, kill_marked, launch, process_environment
+from simlib.utils.processes import (
+    ProcessEnvironment,
+    kill_marked,
+    launch,
+    process_environment,
+    variables_for,
+)
 from simlib.worker.messages import Batch, BatchResult, Interrupt, WorkerLost
 
 _CLOSE_S = 10.0
@@ -24,20 +30,20 @@ class SupervisorHandle:
     It runs one batch at a time. Only `interrupt` may be called while it does.
     """
 
-    def __init__(self, environment: ProcessEnvironment | None = None) -> None:
+    def __init__(self, environment: ProcessEnvironment | None = None, cores: int = 1) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._connection: Connection | None = None
         self._sending = threading.Lock()
         self._mark = uuid.uuid4().hex
-        self.environment = environment or process_environment()
+        self.environment, self.cores = environment or process_environment(), cores
 
     def start(self) -> Connection:
         """Start the supervisor if it is not running, without waiting for it."""
         if self._process is None or self._process.poll() is not None or not self._connection:
             self.close()
-            self._process, self._connection = launch(
-                "simlib.worker.supervisor", self._mark, self.environment
-            )
+            variables, path = self.environment
+            given = variables | variables_for(self.cores), path
+            self._process, self._connection = launch("simlib.worker.supervisor", self._mark, given)
         return self._connection
 
     def run(
@@ -145,7 +151,11 @@ class SupervisorPool:
     ) -> BatchResult | Exception:
         """Run a batch on an idle or a new supervisor; return its result or what went wrong."""
         with self._lock:
-            supervisor = self._idle.pop() if self._idle else SupervisorHandle(self._environment)
+            # Libraries read their number of threads as they are loaded.
+            suited = [each for each in self._idle if each.cores == batch.cores]
+            supervisor = suited[-1] if suited else SupervisorHandle(self._environment, batch.cores)
+            if suited:
+                self._idle.remove(supervisor)
             self._busy[supervisor] = owner
         try:
             return supervisor.run(batch, interim, fetch)

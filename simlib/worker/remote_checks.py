@@ -16,7 +16,7 @@ from simlib.utils.ownership import SIMLIB_FOLDER, is_simlib
 from simlib.worker.messages import Batch, BatchResult
 
 # The packages whose code runs on a worker.
-_WORKER_PACKAGES = ("parameters", "outputs", "source", "tracing", "storage", "worker")
+_WORKER_PACKAGES = ("parameters", "outputs", "source", "tracing", "adapters", "storage", "worker")
 
 
 @functools.cache

@@ -77,7 +77,7 @@ class Supervisor:
         code = spec.code
         # A copy of the project at the same path serves as well.
         copied = not is_simlib(code.module) and code.sources.modules[code.module].path.exists()
-        here = (shared or copied) and os.path.isdir(spec.working_dir)
+        here = (shared or copied or code.adapter) and os.path.isdir(spec.working_dir)
         os.chdir(spec.working_dir if here else self._start_dir)
         if not self._inputs.expect(batch, shared):
             return BatchResult(lacks="inputs", returned=list(range(len(batch.keys))))

@@ -8,6 +8,7 @@ import functools
 import itertools
 import json
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -112,6 +113,8 @@ class SweepJob(Job, SweepFiles):
         except OSError:
             return ""
         sizes = sorted(item for item in files.sizes(self.store).items() if "/" in item[0])
+        if self.sweep.policy.keep:
+            sizes += sorted(files.sizes(self.results_dir / "files" / self.sweep.name).items())
         return digest(metadata + repr(sizes).encode())
 
     def is_whole(self) -> bool:
@@ -136,11 +139,14 @@ class SweepJob(Job, SweepFiles):
 
     def files_read(self) -> set[str]:
         """Return the files that the points are known to depend on."""
-        sources = self.sweep.model.code.sources
-        paths = {str(file.path) for file in (*sources.modules.values(), *sources.data.values())}
+        code = self.sweep.model.code
+        templates = code.adapter.invocation.templates.values() if code.adapter else ()
+        own = (*code.sources.modules.values(), *code.sources.data.values(), *templates)
+        paths = {str(file.path) for file in own}
         paths |= {value for value in leaves(self.sweep.values) if isinstance(value, FileValue)}
         seen = (name.partition(" ") for name in (self.record() or {}).get("dependencies", ()))
-        return paths | {path for kind, _, path in seen if kind in ("file", "module", "status")}
+        read = (path for kind, _, path in seen if kind in ("file", "module", "status"))
+        return paths | {os.path.join(code.working_dir, path) for path in read}
 
     def failed(self) -> int:
         """Return the number of failed points in the store."""

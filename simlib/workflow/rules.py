@@ -9,9 +9,11 @@ import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from simlib.errors import StudyError
 from simlib.models.catalog import built_in_models
+from simlib.study.policy import point_size
 from simlib.study.study import StudySpec
 from simlib.workflow.plan import Plan, ShareJob, SweepFiles, SweepJob
 from simlib.workflow.snakemake_parts import Snakemake
@@ -19,6 +21,7 @@ from simlib.workflow.snakemake_parts import Snakemake
 # Snakemake scales this down to --cores, or to a profile's max-threads.
 _EVERY_CORE = 4096
 _PASSED_ON = ("mem_mb", "runtime")
+_OWN_MB = 1000
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class SweepRule:
     shares: list[ShareJob]
     inputs: list[Path]
     threads: int | Callable[[object], int]
-    resources: dict[str, int]
+    resources: dict[str, Any]
 
 
 def plan_of(spec: StudySpec, only: Collection[str] | None = None) -> Plan:
@@ -79,7 +82,8 @@ class Rules:
             if search := self._spec.search_of(name):
                 inputs.append(self.sweep_files[search].stamps)
             asked = self._spec.resources(name)
-            resources = {key: value for key, value in asked.items() if key in _PASSED_ON}
+            resources = _room_for(*point_size(self._spec.sweeps[name]))
+            resources |= {key: value for key, value in asked.items() if key in _PASSED_ON}
             threads = asked.get("threads", self._threads if is_module else _EVERY_CORE)
             rules.append(SweepRule(name, files, after, shares, inputs, threads, resources))
         return rules
@@ -146,6 +150,16 @@ class Rules:
                 hint = "If one of your rules makes the file, add it to the sweep's 'needs'"
                 raise StudyError(f"{error}. {hint}") from None
             raise
+
+
+def _room_for(cores: int, mem_mb: int) -> dict[str, Any]:
+    """Return the resources with which a cluster job can hold the points that it runs at once."""
+    resources: dict[str, Any] = {}
+    if cores > 1:
+        resources["cpus_per_task"] = lambda wildcards, threads: max(1, threads // cores) * cores
+    if mem_mb:
+        resources["mem_mb"] = lambda wildcards, threads: _OWN_MB + max(1, threads // cores) * mem_mb
+    return resources
 
 
 def _normal(path: Path) -> Path:

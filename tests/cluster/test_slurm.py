@@ -1,5 +1,6 @@
 """Both Slurm profiles on two nodes, through a real sbatch, as a user who is not root."""
 
+import json
 import os
 import shutil
 import signal
@@ -131,6 +132,18 @@ def test_dask_workers_of_two_cores_lose_a_node(project, comparison, node2):
     assert all("tls://" in log and "tcp://" not in log for log in registered)
     assert not list(project.folder.glob("results/.simlib/tls-*"))
     wait_for(lambda: not project.jobs(), timeout=60)
+
+
+@pytest.mark.parametrize("words", [SLURM, DASK], ids=["slurm", "dask-slurm"])
+def test_a_command_gets_the_cores_and_memory_of_its_points_and_keeps_its_files(project, words):
+    line = 'echo {{a}} $OMP_NUM_THREADS $SLURM_CPUS_PER_TASK > "$0"'
+    sweep = {"command": ["sh", "-c", line, "out"], "grid": {"a": [1, 2]}, "keep": ["out"]}
+    sweep |= {"cores_per_point": 3, "mem_mb_per_point": 7000}
+    project.write("study.yaml", json.dumps({"sweeps": {"s": sweep}}))
+    project.simlib("run", "study.yaml", *words)
+    kept = [project.folder / "results" / name / "out" for name in project.store("s").files.values]
+    assert [path.read_text() for path in kept] == ["1 3 3\n", "2 3 3\n"]
+    assert set(project.jobs("%C %m", "all")) == {"3 8000M" if words is SLURM else "3 7000M"}
 
 
 def test_a_queue_that_refuses_the_job(project):

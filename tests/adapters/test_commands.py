@@ -1,0 +1,275 @@
+"""Commands as models, the files that points keep, and points of several cores."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import simlib
+from simlib.adapters.readers import FileOutput
+from simlib.backends.jobqueue import QueueBackend
+from simlib.errors import PointError
+from simlib.study.study import load_study
+from simlib.utils import system
+
+SOLVER = r"""
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+int main(int count, char **words) {
+    double drive = atof(words[2]), tau, total = 0;
+    if (fscanf(fopen(words[3], "r"), "tau = %lf", &tau) != 1) return 1;
+    FILE *out = fopen("out/v.dat", "w");
+    fprintf(out, "t v\n");
+    for (int t = 0; t < 3; total += drive, t++)
+        fprintf(out, "%d %.17g\n", t, drive * exp(-t / tau));
+    printf("total = 0\ntotal = %g\n", total);
+}
+"""
+TOTAL = {"total": {"stdout": r"total = (\S+)"}}
+
+
+def build(source, compiler="gcc"):
+    command = [compiler, "-x", "c", "-", "-o", "solver", "-lm"]
+    subprocess.run(command, input=source, text=True, check=True)
+
+
+def test_a_c_program_with_a_template(lab, sweep):
+    build(SOLVER)
+    lab.write("in.template", "tau = {{ tau }}")
+    lab.write("in.txt", "the user's own")
+    Path("out").mkdir()
+    keys = {
+        "command": ["./solver", "--drive", "{{drive}}", "in.txt"],
+        "templates": {"in.txt": "in.template"},
+        "outputs": TOTAL | {"v": {"file": "out/v.dat", "column": "v"}},
+        "grid": {"drive": [1, 2.5], "tau": [5, 10]},
+    }
+    found = sweep(**keys)
+    assert found.total.values.tolist() == [[3, 3], [7.5, 7.5]]
+    exact = np.multiply.outer([1, 2.5], np.exp(-np.arange(3) / np.array([[5], [10]])))
+    np.testing.assert_allclose(found.v, exact, rtol=1e-15)
+    assert Path("in.txt").read_text() == "the user's own"
+    blocks = set(Path().glob("results/cache/*/*"))
+    assert sweep(**keys).identical(found)
+    assert set(Path().glob("results/cache/*/*")) == blocks
+    build(SOLVER.replace("total += drive", "total -= drive"))
+    assert sweep(**keys).total[0, 0] == -3
+
+
+def test_a_value_stays_one_argument(here, sweep):
+    texts = ["a b", "$(touch x); `y`", "{{other}}", "*", "é\n'"]
+    code = "import sys, json; json.dump({'got': sys.argv[1:]}, open('o.json', 'w'))"
+    command = [sys.executable, "-S", "-c", code, "<{{text}}>"]
+    outputs = {"got": {"file": "o.json", "key": "got"}}
+    found = sweep(command=command, grid={"text": texts}, outputs=outputs)
+    assert found.got.values.tolist() == [[f"<{text}>"] for text in texts]
+
+
+@pytest.mark.parametrize("place", ["large", "linked", "slow"])
+def test_a_template_never_reaches_the_real_file(lab, sweep, failure, place):
+    lab.write("t", "{{k}}")
+    real = lab.write(lab.outside / "in" if place == "linked" else "data/in", "x" * 2_000_000)
+    if place == "linked":
+        Path("data").symlink_to(lab.outside)
+    keys = {"templates": {"data/in": "t", "new": "t"}, "outputs": {"y": {"stdout": "(.+)"}}}
+    if place == "slow":
+        assert "timed out" in failure(command=["sleep", "9"], fixed={"k": 1}, timeout_s=1, **keys)
+    else:
+        assert sweep(command=["cat", "data/in"], grid={"k": [1, 2]}, **keys).y.values.tolist() == [
+            1,
+            2,
+        ]
+    assert (real.stat().st_size, Path("new").exists()) == (2_000_000, False)
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"fixed": {"a": 1, "b": 1}}, "neither the command nor a template has the field {{b}}"),
+        ({"templates": {"in": "t"}}, "the field {{tau}} in t has no default, so it needs a value"),
+        ({"templates": {"../in": "t"}}, "'../in' is not allowed"),
+        ({"templates": {"in": "gone"}}, "templates: cannot read gone"),
+        ({"command": "echo {{a}}"}, "is not a list of words"),
+        ({"command": ["echo", {"a": None}]}, "put a field in quotes"),
+        ({"command": ["./gone"]}, "there is no program './gone'"),
+        ({"command": ["./t"]}, "make it executable"),
+        ({"outputs": None}, "needs 'outputs' or 'keep'"),
+        ({"outputs": ["y"]}, "a command's output is {file: NAME} or {stdout: PATTERN}"),
+        ({"outputs": {"y": {"stdout": "total"}}}, "has 0 groups"),
+        ({"outputs": {"y": {"file": "{{b}}.dat"}}}, "outputs: unknown parameter 'b'"),
+        ({"outputs": {"y": {"file": "y", "colum": 1}}}, "the nearest is 'column'"),
+        ({"keep": ["/etc/*"]}, "keep: '/etc/*' is not allowed"),
+        ({"isolate": False}, "needs a sandbox"),
+        ({"cores_per_point": 0}, "cores_per_point: 0 is out of range"),
+        ({"mem_mb_per_point": 10**9}, "is more than there is here"),
+        ({"model": "model.py:simulate"}, "'model' does not go with a 'command'"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(here, keys, said):
+    here.write("t", "{{tau}}")
+    usual = {"command": ["touch", "{{a}}"], "fixed": {"a": 1}, "outputs": TOTAL}
+    with pytest.raises(simlib.StudyError) as error:
+        simlib.run_sweep(**usual | keys)
+    assert said in str(error.value)
+    assert not Path("1").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "keys", "said"),
+    [
+        ("echo no input >&2; exit 3", {}, "sh ended with exit status 3: no input"),
+        ("echo sum = 1", {}, "output 'total': nothing that the point printed matches"),
+        ("true", {"outputs": {"v": {"file": "old.dat"}}}, "wrote no file old.dat; the one that is"),
+        ("touch a.o b.o", {"outputs": {"v": {"file": "*.o"}}}, "wrote 2 files that match"),
+        ("echo total = 1", {"keep": "*.dat"}, "keep: the point wrote no file that matches '*.dat'"),
+        ("seq 999 > n", {"outputs": None, "keep": "n", "max_keep_mb": 1e-3}, "take 3.89 kB, more"),
+    ],
+)
+def test_what_is_missing_fails_the_point(here, failure, line, keys, said):
+    here.write("old.dat", "1")
+    assert said in failure(command=["sh", "-c", line], **{"outputs": TOTAL} | keys)
+
+
+NAN = float("nan")
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "expected"),
+    [
+        ("1.5\n", {}, 1.5),
+        ("1.5\n", {"column": 0}, [1.5]),
+        ("", {"column": 1}, []),
+        ("# t v\n0\t1D+01\n\n1   -.5e0 \n", {}, [[0, 10], [1, -0.5]]),
+        ("# made today\n# t v\n0 1\n1 2\n", {"column": "v"}, [1, 2]),
+        ('\ufeff"t","v"\r\n0,NaN\r\n1,\r\n2,-inf\r\n', {"column": "v"}, [NAN, NAN, -np.inf]),
+        ("t;v\n0,5;1,5\n", {}, {"t": [0.5], "v": [1.5]}),
+        ("sender\ttime_ms\n", {"column": "time_ms"}, []),
+        ("label:soma.v(.5)\n2\n0 -65\n1 -64\n", {"skip": 2, "column": 1}, [-65, -64]),
+        ("1 2 3\n4\n", {}, [[1, 2, 3], [4, NAN, NAN]]),
+        ("# name: v\n# type: matrix\n# rows: 1\n# columns: 2\n 1 2\n\n", {"key": "v"}, [1, 2]),
+        ("1\nerror\n", {}, "line 2 has 'error', which is no number"),
+        ("diverged\n", {}, "it has no numbers"),
+        ("t v\n0 1\n", {"column": "w"}, "unknown column 'w'"),
+        ("0 1\n", {"column": 2}, r"no column 2 \(allowed: 0 to 1\)"),
+    ],
+)
+def test_text_tables(tmp_path, text, keys, expected):
+    (path := tmp_path / "table [1].dat").write_text(text)
+    if isinstance(expected, str):
+        with pytest.raises(PointError, match=expected):
+            FileOutput("", **keys).read(str(path), 0)
+    else:
+        np.testing.assert_equal(FileOutput("", **keys).read(str(path), 0), expected)
+
+
+def test_other_formats(here):
+    table = np.arange(6.0).reshape(3, 2)
+    np.save("a.npy", table)
+    np.savez("a.npz", m=table)
+    savemat("a.mat", {"s": {"m": table}})
+    here.write("a.json", json.dumps({"runs": [{"a.b": table.tolist()}]}))
+    for name, key in {"a.npy": "", "a.npz": "m", "a.mat": "s.m", "a.json": "runs.0.a.b"}.items():
+        assert FileOutput(name, key, column=1).read(name, 0).tolist() == [1, 3, 5]
+    np.save("code.npy", np.array([{}]))
+    with pytest.raises(PointError, match="cannot read code"):
+        FileOutput("").read("code.npy", 0)
+
+
+def test_a_function_keeps_each_points_files_and_gets_them_back(lab, sweep):
+    lab.write("logo.txt", "not the point's")
+    body = "os.makedirs('d/e'); Path('d/e/x').write_text('x'); Path('k.txt').write_text(str(k))"
+    lab.model(f"{body}\nopen('calls', 'a').write('.')")
+    keys = {"grid": {"k": [1, 2, 3]}, "keep": ["*.txt", "d"]}
+
+    def kept():
+        folders = [Path("results", name) for name in sweep("m.py:f", **keys).files.values]
+        paths = [[path for path in folder.rglob("*") if path.is_file()] for folder in folders]
+        return [{path.name: path.read_text() for path in each} for each in paths]
+
+    expected = [{"x": "x", "k.txt": str(k)} for k in (1, 2, 3)]
+    assert kept() == expected
+    shutil.rmtree("results/files")
+    assert kept() == expected
+    next(Path("results/files").glob("f/k=2-*/k.txt")).write_text("my notes")
+    expected[1]["k.txt.edited"] = "my notes"
+    assert kept() == expected
+    assert Path("calls").read_text() == "..."
+
+
+OVERLAP = """
+    import os, time
+    import numpy, threadpoolctl
+    def f(k: int):
+        start = time.time()
+        time.sleep(0.3)
+        blas = threadpoolctl.threadpool_info()[0]["num_threads"]
+        return {"span": [start, time.time()], "threads": [blas, int(os.environ["OMP_NUM_THREADS"])]}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(system.available_cores() < 2, reason="this needs two cores")
+@pytest.mark.parametrize(
+    ("keys", "threads", "most"),
+    [
+        ({}, 1, 4),
+        ({"cores_per_point": 2}, 2, 2),
+        ({"mem_mb_per_point": system.available_memory() // 2**20}, 1, 1),
+    ],
+)
+def test_fewer_large_points_run_at_once(here, keys, threads, most):
+    here.write("m.py", OVERLAP)
+    found = simlib.run_sweep("m.py:f", grid={"k": [*range(8)]}, cores=4, isolate=True, **keys)
+    assert (found.threads == threads).all()
+    starts, ends = found.span.values.T
+    at_once = max(((starts <= start) & (start < ends)).sum() for start in starts)
+    assert at_once <= most
+    assert at_once > 1 or most == 1
+
+
+def test_queue_jobs_have_room_for_the_largest_point(here):
+    sizes = {"wide": "cores_per_point: 4", "large": "mem_mb_per_point: 12000", "small": "seeds: 1"}
+    study = load_study(here.study(**sizes), {}, {"dask_cores": 2})
+    assert (study.settings.dask_cores, study.settings.job_mem_mb) == (4, 12000)
+    backend = QueueBackend(study.settings, here.folder)
+    assert [backend.slots(sweep.policy) for sweep in study.sweeps.values()] == [4, 4, 1]
+
+
+RANKS = r"""
+#include <mpi.h>
+#include <stdio.h>
+#include <stdlib.h>
+int main(int count, char **words) {
+    int rank;
+    double own, total;
+    MPI_Init(&count, &words);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    own = (rank + 1) * atof(words[1]) * atoi(getenv("OMP_NUM_THREADS"));
+    MPI_Reduce(&own, &total, 1, MPI_DOUBLE, MPI_SUM, 0, MPI_COMM_WORLD);
+    if (!rank) printf("total = %g\n", total);
+    MPI_Finalize();
+}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("mpicc"), reason="MPI is not installed")
+def test_an_mpi_program_with_two_ranks(lab, sweep, monkeypatch):
+    build(RANKS, "mpicc")
+    for name in ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"):
+        monkeypatch.setenv(name, "1")
+    # In a network of its own, since MPI would listen on every interface.
+    alone = "unshare --map-root-user --net sh -c 'ip link set lo up && exec mpirun \"$@\"' -"
+    lab.write("mpirun", f'#!/bin/sh\nexec {alone} "$@"\n').chmod(0o755)
+    command = ["./mpirun", "-n", "{{cores_per_point}}", "./solver", "{{k}}"]
+    keys = {"command": command, "outputs": TOTAL, "cores_per_point": 2, "grid": {"k": [1, 5]}}
+    assert sweep(**keys).total.values.tolist() == [3, 15]
+    blocks = set(Path().glob("results/cache/*/*"))
+    sweep(**keys)
+    assert set(Path().glob("results/cache/*/*")) == blocks
