@@ -9,7 +9,10 @@ from simlib.workflow.session import Session, as_rst
 session = Session.of(workflow)
 study, plan = session.rules, session.rules.plan
 
-if not session.is_module:
+if session.is_module:
+    # Earlier releases lose the names of a module's rules.
+    min_version("9.12")
+else:
 
     report: "workflow/report/workflow.rst"
 
