@@ -61,21 +61,10 @@ def open_store(path: Path) -> "xr.Dataset":
     if renamed := dataset.attrs.pop("renamed", None):
         dataset = dataset.rename({stored: name for name, stored in renamed.items()})
     for name, variable in dict(dataset.variables).items():
-        if variable.dtype.kind == "T" and _text_dtype().kind == "O":
+        # xarray cannot mask, pad or reduce NumPy's StringDType, and older NumPy crashes on a copy.
+        if variable.dtype.kind == "T":
             dataset[name] = variable.astype(object)
     return dataset
-
-
-@functools.cache
-def _text_dtype() -> np.dtype:
-    """Older NumPy crashes when it copies its `StringDType`, and older xarray cannot save that."""
-    import xarray as xr
-    from packaging.version import Version
-
-    works = Version(np.__version__) >= Version("2.2.5") and Version(xr.__version__) >= Version(
-        "2026.9"
-    )
-    return np.dtype("T" if works else object)
 
 
 def write_store(
@@ -120,7 +109,7 @@ def build_dataset(
 
     # Left to inspect the arrays and to make indexes itself, xarray would import Dask and SciPy.
     def whole(array: Array) -> xr.Variable:
-        values = np.empty(array.shape, _text_dtype() if array.dtype.hasobject else array.dtype)
+        values = np.empty(array.shape, array.dtype)
         for corner, part in array.parts:
             values[region(corner, part.shape)] = part
         attributes = {key: item for key, item in array.attributes.items() if key != "coordinates"}

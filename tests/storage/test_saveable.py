@@ -96,6 +96,18 @@ def test_selections(folder, monkeypatch, in_memory_gb):
     ):
         assert_can_be_saved(part, folder)
 
+    text = dataset[["y_mv", "status", "word", "error"]].sel(kind="b", on=True, seed=0, drop=True)
+    done, padded = text.where(text["status"] == 1), text.reindex(a=[1, 5])
+    joined = xr.concat([text, padded], "trial", join="outer")
+    for part in (done, padded, joined.isel(trial=1, a=[0, 2])):
+        assert part["word"].fillna("none").values.tolist() == ["µ b", "none"]
+    assert text.max()["error"].item().startswith("ValueError: failed at µ")
+    for part in (done, padded, joined, text.max()):
+        part.to_netcdf(folder / "text.nc")
+        part.to_zarr(folder / "text.zarr", mode="w")
+    for whole in (dataset.where(dataset["status"] == 1), dataset.reindex(a=[1, 5])):
+        assert whole["error"].isnull().sum() == 8
+
 
 @pytest.mark.slow
 def test_a_sweep_that_is_read_before_and_after_its_run(project, folder):
