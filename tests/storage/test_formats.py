@@ -66,7 +66,7 @@ def test_points_that_were_right_keep_their_keys(released, name):
 @pytest.mark.parametrize("name", ["scalars", "containers", "decorated", "dataset", "since"])
 def test_a_store_is_rebuilt_as_it_was(released, name):
     old = open_store(released[1] / f"{name}.zarr").load()
-    xr.testing.assert_equal(build_dataset(*released[0][name], {}), old)
+    xr.testing.assert_equal(build_dataset(released[1], *released[0][name], {}, 1), old)
 
 
 @pytest.mark.parametrize(
