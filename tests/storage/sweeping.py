@@ -51,7 +51,7 @@ def swept(function, text="{}", /, *, store=None, batch=100, leave_out=(), **entr
             located.block[positions], located.row[positions] = number, range(len(positions))
         if store:
             write_store(store, sweep, located, {}, 100)
-        return build_dataset(sweep, located, {})
+        return build_dataset(Path("results"), sweep, located, {}, 1)
 
 
 def returning(*values, **options):
