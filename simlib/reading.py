@@ -29,9 +29,9 @@ def read_sweep(
 
     Returns
     -------
-    The Dataset that the sweep's store will hold, in memory. Until that store is written, points
-    without a result have status 0, whether they wait or have failed. A `search` or `refine` ends
-    with the last round that has a result.
+    The Dataset that the sweep's store will hold, in memory. Points whose last try failed have
+    status 2, and others without a result status 0. A `search` or `refine` ends with the last round
+    that has a result.
     """
     from simlib.storage.block import DamagedBlock
     from simlib.storage.saveable import saveable
@@ -57,6 +57,7 @@ def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":
 
     from simlib.adaptive.resolve import so_far
     from simlib.adaptive.trials import fill_sweep
+    from simlib.scheduling.logs import last_failures
     from simlib.storage.cache import Located, PointCache
     from simlib.storage.store import build_dataset
     from simlib.study.points import Points
@@ -67,7 +68,8 @@ def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":
         if known is None:
             return Located([], *np.full((2, points.count), -1)), {}
         cache = PointCache(study.results_dir, of.model.code, of.policy.isolate)
-        return cache.locate(points.keys()), {}
+        keys = points.keys()
+        return cache.locate(keys), last_failures(cache, study.results_dir, keys)
 
     # Until its first points are known, an adaptive sweep has only values that stand in for them.
     plain = known or dataclasses.replace(sweep, search=None, refine=None, upstream=None)

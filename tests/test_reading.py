@@ -36,6 +36,22 @@ def test_points_that_are_not_finished_have_status_0(project, read, run):
 
 
 @pytest.mark.slow
+def test_a_point_whose_last_try_failed_has_status_2(project, read, run, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    project.write("model.py", "def simulate(a=0):\n    return 1 / (a - int(open('pole').read()))")
+    project.write("pole", "1")
+    run("grid: {a: [1, 2]}")
+    found = read(s="grid: {a: [1, 2, 3]}")
+    assert_array_equal(found.status, [2, 1, 0])
+    assert "ZeroDivisionError" in found.error.values[0]
+    project.write("pole", "2")
+    run("grid: {a: [1, 2]}")
+    assert_array_equal(read(s="grid: {a: [1, 2, 3]}").status, [1, 2, 0])
+    project.write("pole", "3")
+    assert read(s="grid: {a: [1, 2, 3]}").status[0] == 0
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entries", "budget"),
     [

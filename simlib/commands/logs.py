@@ -7,9 +7,6 @@ from simlib.commands.common import add_study_arguments, study_of
 from simlib.errors import unknown
 from simlib.utils.messages import count
 
-# A model's output must not steer the terminal.
-_CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command."""
@@ -40,9 +37,7 @@ def run(args: argparse.Namespace) -> int:
         if (entry.error or not args.failed) and all(_has(entry.place, p) for p in args.point)
     ]
     for entry in entries:
-        end = f"failed: {entry.error}" if entry.error else "done"
-        text = f"== {entry.title} at {entry.place}: {end}\n{entry.text.rstrip()}"
-        print(_CONTROLS.sub("", text.replace("\r", "\n")).rstrip())
+        print(entry.shown())
     print(f"{count(len(entries), 'point')} with a log." if entries else "No such point has a log.")
     return 0
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simlib.storage.cache import PointCache
-from simlib.study.points import KEY_TYPE, Points, Positions, describe_position
+from simlib.study.points import KEY_TYPE, Keys, Points, Positions, describe_position
 from simlib.study.sweep import Sweep
 from simlib.utils.messages import say
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # What one run keeps for one sweep, of its successful points and again of its failed ones.
 SWEEP_BYTES = 50_000_000
+# A model's output must not steer the terminal.
+_CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 class Entry(NamedTuple):
@@ -33,6 +35,12 @@ class Entry(NamedTuple):
     place: str
     error: str
     text: str
+
+    def shown(self) -> str:
+        """Return the log under a heading, without control characters."""
+        end = f"failed: {self.error}" if self.error else "done"
+        text = f"== {self.title} at {self.place}: {end}\n{self.text.rstrip()}"
+        return _CONTROLS.sub("", text.replace("\r", "\n")).rstrip()
 
 
 def log_folder(results_dir: Path, cache_folder: Path) -> Path:
@@ -91,12 +99,25 @@ def logs_of(sweep: Sweep, results_dir: Path) -> list[Entry]:
     return sorted(found, key=lambda entry: positions.get(entry.key, math.inf))
 
 
-def _latest(folder: Path) -> list[Entry]:
+def last_failures(cache: PointCache, results_dir: Path, keys: Keys) -> dict[int, str]:
+    """Return, by position, the errors of those points whose last try failed."""
+    logged = _latest(log_folder(results_dir, cache.folder))
+    failed = {bytes.fromhex(e.key): (e.error, time_s) for e, time_s in logged.items() if e.error}
+    positions = np.flatnonzero(np.isin(keys, np.array(list(failed), dtype=KEY_TYPE)))
+    positions = positions[cache.locate(keys[positions]).block < 0]
+    # A success that printed nothing is not in the logs, and its result may be out of date by now.
+    found = zip(positions.tolist(), cache.outdated_times_s(keys[positions]), strict=True)
+    return {p: failed[keys[p]][0] for p, saved_s in found if saved_s < failed[keys[p]][1]}
+
+
+def _latest(folder: Path) -> dict[Entry, float]:
+    """Return each point's last log, with the time of its file."""
     entries = {}
     for path in sorted(folder.glob("*.jsonl")):
         with path.open() as lines:
+            time_s = path.stat().st_mtime
             for line in lines:
                 with suppress(ValueError, TypeError):  # A killed run may leave half a line.
                     entry = Entry(*json.loads(line))
-                    entries[entry.key, entry.title.removeprefix(entry.sweep)] = entry
-    return list(entries.values())
+                    entries[entry.key, entry.title.removeprefix(entry.sweep)] = entry, time_s
+    return dict(entries.values())

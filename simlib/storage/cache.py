@@ -112,6 +112,17 @@ class PointCache:
             blocks = [self._outdated[number][0] for number in numbers if number >= 0]
             return sorted({name for b in blocks for name in self._changes(b)})
 
+    def outdated_times_s(self, keys: Keys) -> np.ndarray:
+        """Return when each point's last result that is out of date was saved; 0 if it has none."""
+        with self._lock:
+            self._refresh()
+            times_s = np.zeros(len(keys))
+            for block, block_keys in self._outdated if len(keys) else ():
+                with suppress(OSError):
+                    saved_s = np.isin(keys, block_keys) * block.path.stat().st_mtime
+                    times_s = np.maximum(times_s, saved_s)
+            return times_s
+
     def drop(self, keys: Keys) -> None:
         """Remove points, so that they are computed again."""
         with self._lock:
