@@ -14,7 +14,7 @@ from simlib.source.loading import import_model
 from simlib.storage import block
 from simlib.storage.cache import PointCache, Reader
 from simlib.storage.index import Index
-from simlib.storage.reasons import why
+from simlib.storage.reasons import remember_dependencies, why
 from simlib.tracing.dependencies import state_of
 from tests.project import ROOT
 
@@ -134,6 +134,34 @@ def test_the_reason_for_computing_again(project, load, open_cache):
     said = "helper.py and the parameter b (0.001 to 2.0) changed"
     assert reason("grid: {a: [1]}, fixed: {b: 2}", remember=True) == said
     assert reason("grid: {a: [1]}, fixed: {b: 2}") == ""
+    project.write("old.py", "def one(): return 1")
+    project.write("helper.py", "from old import one\ndef offset(): return one()")
+    assert reason("grid: {a: [1]}, fixed: {b: 2}") == "helper.py changed"
+
+
+@pytest.mark.parametrize("entries", ["fixed: {stim: a.txt}", "grid: {stim: [a.txt, b.txt]}"])
+def test_the_reason_names_the_file_of_a_path_parameter(project, load, open_cache, entries):
+    project.write("model.py", "from pathlib import Path\ndef simulate(stim: Path = None): pass")
+    project.write("b.txt", "")
+    for text, expected in (("1", ""), ("2", "a.txt (the parameter stim) changed")):
+        project.write("a.txt", text)
+        assert why(Path("results"), load(entries), open_cache(), keys(1), True) == expected
+
+
+def test_the_reason_leaves_out_what_changed_before_the_last_run(project, load, open_cache):
+    def states(**texts):
+        return {
+            f"file {name}": state_of("file", str(project.write(name, text)))
+            for name, text in texts.items()
+        }
+
+    sweep = load("grid: {a: [1]}")
+    for number in "012":
+        add(open_cache(), [1], last := states(first=number, second="0"))
+    add(open_cache(), [2], states(first="3", second="0"))
+    remember_dependencies(Path("results"), sweep, last)
+    states(first="2", second="1")
+    assert why(Path("results"), sweep, open_cache(), keys(1, 2)) == "second changed"
 
 
 def test_points_of_format_1_whose_units_may_have_been_lost_are_not_used(project, open_cache):
