@@ -80,8 +80,11 @@ class Dispatcher:
     The `Scheduler` decides when, and calls it from its own thread. One serves a whole run.
     """
 
-    def __init__(self, results_dir: Path, remote: bool, max_store_gb: float) -> None:
+    def __init__(
+        self, results_dir: Path, remote: bool, max_store_gb: float, made_later: frozenset[str]
+    ) -> None:
         self._results_dir, self._remote = results_dir.absolute(), remote
+        self._made_later = made_later
         self._max_store_gb, self._working_dir = max_store_gb, os.getcwd()
         self._folder = files.temporary(self._results_dir / ".simlib" / "specs")
         self._epoch = uuid.uuid4().hex
@@ -191,7 +194,7 @@ class Dispatcher:
                 *folders,
                 environment() if self._remote else None,
                 variable_states(),
-                defining_files(),
+                defining_files() | self._made_later,
             )
             # Worked out here, since in a model process it would count as what the model reads.
             _ = spec.code.file_digests, spec.code.data_state

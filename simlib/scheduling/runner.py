@@ -24,7 +24,7 @@ from simlib.scheduling.scheduler import Interrupted, Scheduler
 from simlib.source.loading import Model
 from simlib.storage.block import DamagedBlock
 from simlib.storage.cache import Located, PointCache
-from simlib.storage.reasons import why
+from simlib.storage.reasons import doubt, remember_dependencies, why
 from simlib.storage.store import build_dataset, open_pinned, write_store
 from simlib.study.input_runs import find_input_runs
 from simlib.study.points import Points
@@ -69,6 +69,8 @@ class Runner:
         self._progress = Progress()
         # Called once workers have been given points, to put the wait to use.
         self.while_waiting: Callable[[], object] = lambda: None
+        # The real paths of files and folders that are made from the results, and so are no inputs.
+        self.made_later: frozenset[str] = frozenset()
         self._lock = threading.Lock()
         self._states: dict[tuple[str, bool | None], ModelState] = {}
         # The sweeps of which it has been said why they run, and whose replicates were compared.
@@ -210,6 +212,7 @@ class Runner:
         sweep = resolve(sweep, fill_round, self.results_dir)
         stats.size = sweep.size - len(sweep.excluded)
         filled = fill_sweep(sweep, functools.partial(self.fill, stats=stats))
+        remember_dependencies(self.results_dir, sweep, stats.dependencies)
         if stats.computed and sweep.name not in self._compared:
             self._compared.add(sweep.name)
             for notice in of_equal_results(sweep, filled[0]):
@@ -222,6 +225,8 @@ class Runner:
             missing = request.keys[request.missing]
             if reason := why(self.results_dir, sweep, request.state.cache, missing, remember=True):
                 say(f"{sweep.name}: computing again, since {reason}.")
+                if advice := doubt(self.results_dir, sweep):
+                    say(f"{sweep.name}: {advice}.")
             if len(missing) and (notice := of_unused_default(sweep)):
                 say(f"{sweep.name}: {notice}.")
 
@@ -257,8 +262,8 @@ class Runner:
             self._backend.check_room(request.options.policy)
             if self._scheduler is None or self._dispatcher is None:
                 self._backend.start()
-                limit_gb = self.settings.max_store_gb
-                self._dispatcher = Dispatcher(self.results_dir, self._backend.remote, limit_gb)
+                remote, limit_gb = self._backend.remote, self.settings.max_store_gb
+                self._dispatcher = Dispatcher(self.results_dir, remote, limit_gb, self.made_later)
                 self._scheduler = Scheduler(self._backend, self._dispatcher, self.stop)
             if again:
                 self._dispatcher.new_epoch()

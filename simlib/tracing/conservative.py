@@ -60,7 +60,7 @@ class Assumptions:
         self._began_s, self._run_alone = 0.0, False
 
     def leave_out(self, study_files: Collection[str]) -> None:
-        """Do not count the files that define the run, unless something names them."""
+        """Do not count the files that define the run or are made from it, unless they are named."""
         if (own := self._snapshot.union(study_files)) != self._own:
             self._own, self._project = own, {}
 
@@ -85,6 +85,9 @@ class Assumptions:
             scripts = [self._root + use.file.name for use in self._project_files(programs=False)]
             loaded = with_loaded_files(scripts, folders[0])
             self._named = {path for path in loaded if not path.startswith(folders[0] + os.sep)}
+            self._named -= {
+                p for p in self._named if _is_among(self._files.real_path(p), self._own)
+            }
             self._named |= with_loaded_files(files_named(self._names, folders), folders[0])
         texts = [text for text in files.arguments.texts if "*" not in text and len(text) < 4096]
         given = with_loaded_files(files_named(texts, folders), folders[0])
@@ -227,5 +230,10 @@ def project_files(
         is_result = working_dir in homes and name in ("report.html", "claims.csv")
         # An editor saves notebooks and hidden files all the time. They count if they are named.
         unnamed = name.startswith(".") or name.endswith((".ipynb", *[".py"] * (not programs)))
-        if not (is_result or unnamed or path in own) and stat_key(path):
+        if not (is_result or unnamed or _is_among(path, own)) and stat_key(path):
             yield path
+
+
+def _is_among(path: str, places: Collection[str]) -> bool:
+    """Say whether a file, or a folder around it, is one of some places."""
+    return path in places or any(str(folder) in places for folder in Path(path).parents)

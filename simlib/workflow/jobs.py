@@ -7,6 +7,7 @@ for its points and writes its store. On a cluster, and in a user's workflow, eac
 
 import atexit
 import json
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -29,15 +30,16 @@ if TYPE_CHECKING:
 
 # What a job notes in its stamp.
 Record = dict[str, Any]
-_FAILURES_IN_SUMMARY = 3
+_FAILURES_IN_SUMMARY, _FAILURES_IN_LOG = 3, 100
 _MOST_SWEEPS_AT_ONCE = 256
 
 
 class Jobs:
-    """Runs the jobs of a plan."""
+    """Runs the jobs of a plan. The files in `made_later` are made from its sweeps' stores."""
 
-    def __init__(self, plan: Plan, stop: threading.Event) -> None:
+    def __init__(self, plan: Plan, stop: threading.Event, made_later: Sequence[str] = ()) -> None:
         self.plan, self.stop = plan, stop
+        self._made_later = frozenset(map(os.path.realpath, made_later))
         self.problem = ""
         self.due = self._done = 0
         self._runner: Runner | None = None
@@ -69,7 +71,7 @@ class Jobs:
             record["failures"] = _failures(job, stats)
             summary = f"{count(stats.size, 'point')}, {count(stats.computed, 'run')} computed"
             record["summary"] = summary + f", {len(stats.errors):,} failed" * bool(stats.errors)
-            record["size"] = stats.size
+            record |= {"size": stats.size, "tracebacks": _tracebacks(job) if stats.errors else []}
 
     def share(self, name: str, share: int, most: int, threads: int) -> None:
         """Compute one cluster job's part of a sweep."""
@@ -138,6 +140,7 @@ class Jobs:
 
             if self._runner is None:
                 self._runner = Runner(self.plan.study.settings, threads, self.stop)
+                self._runner.made_later = self._made_later
                 atexit.register(self.close)
             return self._runner
 
@@ -152,7 +155,8 @@ class Jobs:
             yield record
             wall_s = record.pop("wall_s", time.monotonic() - start)
             line = f"{record.get('summary', 'done')} ({format_duration(wall_s)})"
-            files.write(job.log, "\n".join([line, *record.get("failures", []), ""]).encode())
+            lines = [line, *record.get("failures", []), *record.pop("tracebacks", []), ""]
+            files.write(job.log, "\n".join(lines).encode(errors="backslashreplace"))
             files.write(job.stamp, json.dumps(record).encode())
         except (SimlibError, OSError) as error:
             if isinstance(error, OSError):
@@ -179,3 +183,10 @@ def _failures(job: SweepJob, stats: "SweepStats") -> list[str]:
 
     _, failures = failed_points(open_store(job.store), _FAILURES_IN_SUMMARY)
     return [f"{place}: {message}" for place, message in failures]
+
+
+def _tracebacks(job: SweepJob) -> list[str]:
+    from simlib.scheduling.logs import logs_of
+
+    failed = [entry for entry in logs_of(job.sweep, job.results_dir) if entry.error]
+    return [entry.shown() for entry in failed[:_FAILURES_IN_LOG]]

@@ -10,6 +10,7 @@ import json
 import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,20 @@ class SweepFiles(JobFiles):
     def store(self) -> Path:
         """The sweep's store."""
         return self.results_dir / f"{self.name.removeprefix('sweep_')}.zarr"
+
+    def made_later(self) -> list[str]:
+        """Return the files that a user's rules are known to make from the store."""
+        return list((_read_stamp(self._later) or {}).get("files", ()))
+
+    def note_made_later(self, paths: Iterable[str]) -> None:
+        """Save those for the sweep's jobs, whose own Snakemake knows of no later job."""
+        if (paths := sorted(paths)) != self.made_later():
+            with suppress(OSError):
+                files.write(self._later, json.dumps({"files": paths}).encode())
+
+    @property
+    def _later(self) -> Path:
+        return self.results_dir / ".simlib" / "later" / f"{self.name}.json"
 
 
 @dataclass(frozen=True)

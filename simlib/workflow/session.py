@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NoReturn
 from simlib.backends.choice import start_workers
 from simlib.errors import RunError, SimlibError, StudyError
 from simlib.study.study import StudySpec
+from simlib.study.textfile import note_defining_file
 from simlib.utils import files
 from simlib.utils.messages import say
 from simlib.worker.pool import supervisors
@@ -64,7 +65,10 @@ class Session:
         self.rules = Rules(snakemake, self._spec, plan)
         self._plan = self.rules.plan
         self._jobs = Jobs(self._plan, self._stop)
+        self._has_file = arguments.content is None
+        # The stores that the user forces, and an output of each job that only simlib finds due.
         self._forced: list[Path] = []
+        self._outdated: list[Path] = []
         self._due: list[str] = []
         snakemake.around_dag(self._mark_outdated, self._check_dag)
 
@@ -77,7 +81,8 @@ class Session:
         # The user's rules may have changed any file since the Snakefile was read.
         try:
             plan = plan_of(self._spec, None if sweep is None else [sweep])
-            with closing(Jobs(plan, self._stop)) as jobs:
+            later = [] if sweep is None else plan.sweeps[sweep].made_later()
+            with closing(Jobs(plan, self._stop, later)) as jobs:
                 yield jobs
             if sweep is not None:
                 self.rules.check_inputs(plan.sweeps[sweep])
@@ -86,16 +91,24 @@ class Session:
 
     def _mark_outdated(self) -> None:
         snakemake, rules = self._snakemake, self.rules
+        for path in snakemake.snakefiles():
+            note_defining_file(Path(path))
         if not snakemake.is_main_process():
             self._stop_jobs_on(signal.SIGINT)
             return
         self._forced = list(filter(snakemake.is_forced, rules.stores))
         with _exit_on_error(2):
             self._plan = rules.present_plan()
-        snakemake.force(rules.outdated(self._plan))
+        self._outdated = [p for p in rules.outdated(self._plan) if not snakemake.is_forced(p)]
+        snakemake.force(self._outdated)
         snakemake.add_handlers(self._start, self._finish)
 
     def _check_dag(self) -> None:
+        for path in self._outdated:
+            reason = (
+                "Out of date, or has failed points" if path in self.rules.stores else "Out of date"
+            )
+            self._snakemake.give_reason(path, reason if path.exists() else "Missing output files")
         if not (self.is_module and self._snakemake.is_main_process()):
             return
         with _exit_on_error(2):
@@ -134,6 +147,7 @@ class Session:
         for number in (signal.SIGINT, signal.SIGTERM):
             self._stop_jobs_on(number)
         if self.is_module:
+            self._note_later_files()
             return
         others = due.keys() & {plan.page, plan.table, *(job.paths[0] for job in plan.figures)}
         shares = sum(path.parent.name.startswith("share_") for path in due)
@@ -145,12 +159,17 @@ class Session:
             if sweeps := [plan.sweeps[name] for name in self._due]:
                 self._jobs.start_sweeps(sweeps, max(due[job.store] for job in sweeps))
 
+    def _note_later_files(self) -> None:
+        for each in map(self.rules.sweep_files.__getitem__, self._due):
+            each.note_made_later(self._snakemake.made_after(each.store, each.made_later()))
+
     def _explain_options(self) -> None:
         if forced := [n for n in self._due if self.rules.sweep_files[n].store in self._forced]:
+            verify = "use 'simlib verify --all --drop', or " * self._has_file
             say(
-                f"Forcing {', '.join(forced)} writes the store again, but computes no cached "
-                "point, since nothing that it depends on has changed. If simlib missed a change, "
-                f"use 'simlib verify --all --drop', or delete {self._plan.results_dir / 'cache'}."
+                f"Forcing {', '.join(forced)} writes the store again, but computes only the points "
+                f"that are missing or out of date. If simlib missed a change, {verify}delete "
+                f"{self._plan.results_dir / 'cache'}."
             )
         if methods := self._snakemake.deployment_methods():
             say(f"--sdm {' '.join(methods)} deploys nothing for the study: {_NO_SDM}.")
@@ -158,6 +177,8 @@ class Session:
     def _finish(self) -> None:
         """Stop the workers, and end with a summary and status 1 if anything failed."""
         self._jobs.close()
+        if self.is_module:
+            self._note_later_files()  # A checkpoint may have added jobs.
         self._held.close()
         if self._jobs.problem:
             _fail(self._jobs.problem, 130 if self._stop.is_set() else 1)
@@ -170,9 +191,12 @@ class Session:
         if failing := [
             _failure_summary(*item) for item in records.items() if item[1].get("failed")
         ]:
+            logs = [str(self.rules.sweep_files[n].log) for n in records if records[n].get("failed")]
+            where = "'simlib logs' shows their tracebacks"
+            where = where if self._has_file else f"their tracebacks are in {', '.join(logs)}"
             head = (
                 "some points failed. They are stored with status 2; a rerun retries only them, "
-                "and 'simlib logs' shows their tracebacks."
+                f"and {where}."
             )
             _fail("\n".join([head, *failing]), 1)
 

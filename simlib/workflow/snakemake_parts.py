@@ -36,6 +36,10 @@ class Snakemake:
         """Return the files given with --configfile."""
         return [Path(path) for path in self._workflow.overwrite_configfiles or []]
 
+    def snakefiles(self) -> list[str]:
+        """Return the Snakefiles that have been read."""
+        return list(map(str, self._workflow.included))
+
     def config_options(self) -> dict[str, Any]:
         """Return the values given with --config."""
         return dict(self._workflow.config_settings.config)
@@ -109,6 +113,13 @@ class Snakemake:
         """Have the jobs that make these files run, if the targets need them."""
         self._workflow.dag.forcefiles.update(map(str, outputs))
 
+    def give_reason(self, output: Path, text: str) -> None:
+        """Have Snakemake print this, and not "Forced execution", for the job that makes a file."""
+        if job := self._job_for(output):
+            reason = self._workflow.dag.reason(job)
+            members = {"__slots__": (), "__str__": lambda _: text, "get_names": lambda _: [text]}
+            reason.__class__ = type("Reason", (type(reason),), members)
+
     def is_forced(self, output: Path) -> bool:
         """Say whether the job that makes a file is forced, as by --forcerun."""
         dag = self._workflow.dag
@@ -124,6 +135,19 @@ class Snakemake:
         """Return the inputs of the job that makes a file; None if the targets do not need it."""
         job = self._job_for(output)
         return None if job is None else [Path(path) for path in job.input]
+
+    def made_after(self, output: Path, known: Iterable[str]) -> set[str]:
+        """Return the outputs and logs of the jobs that wait, however indirectly, for a file.
+
+        Snakemake has only the jobs that the targets need. So files that were `known` to be such
+        stay in, if a rule can still make them and none of the other jobs does.
+        """
+        dag, first = self._workflow.dag, self._job_for(output)
+        later = set(dag.bfs(dag.depending, first)) - {first} if first else set()
+        others = {str(path) for job in set(dag.jobs) - later for path in job.products()}
+        rules = self._workflow.rules
+        kept = {path for path in set(known) - others if any(r.is_producer(path) for r in rules)}
+        return kept | {str(path) for job in later for path in job.products()}
 
     def asks_for_software(self, output: Path) -> bool:
         """Say whether the job that makes a file has `conda`, `envmodules` or its own container."""

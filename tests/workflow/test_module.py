@@ -1,5 +1,6 @@
 """The workflow as a module of a user's Snakefile, and under options of Snakemake's own."""
 
+import os
 import re
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from simlib.errors import StudyError
 from simlib.study.study import load_study, read_study
 from simlib.workflow.arguments import _of_config
 from simlib.workflow.rules import plan_of
-from tests.project import BIN
+from tests.project import BIN, ROOT
 
 READER = """
 def simulate(a: float = 1.0):
@@ -59,8 +60,8 @@ def write(project, config, needs="[gain.txt]", more=""):
     study.write_text(study.read_text() + read)
 
 
-def snakemake(project, *words, status=0):
-    return project.simlib(*words, "--cores", "2", program="snakemake", status=status)
+def snakemake(project, *words, **options):
+    return project.simlib(*words, "--cores", "2", program="snakemake", **options)
 
 
 def jobs_in(output):
@@ -101,6 +102,66 @@ def test_rules_before_and_after_a_sweep(project):
     assert jobs_in(said) == {"sim_sweep_plain"}
     assert "plain: 1 of 1 points failed" in said
     assert events(project) == ["start", "error"]
+
+
+STARTS_A_PROGRAM = """
+import subprocess
+
+def simulate(a: float = 1.0):
+    return {"y": a / float(subprocess.check_output("cat gai?.txt", shell=True))}
+"""
+WITH_LATER_RULES = """
+import simlib
+
+rule all:
+    input: "plots"
+
+module study:
+    snakefile: simlib.SNAKEFILE
+    config: {"sweeps": {"s": {"model": "program.py:simulate", "grid": {"a": [6]}}}}
+
+use rule * from study as sim_*
+
+rule summary:
+    input: "results/s.zarr"
+    output: "summary.txt"
+    log: "summary.log"
+    shell: "echo $$ | tee {log} > {output}"
+
+rule plots:
+    input: "summary.txt"
+    output: directory("plots")
+    shell: "mkdir plots && cp {input} plots"
+"""
+
+
+@pytest.mark.slow
+def test_what_is_made_from_a_store_is_no_input_where_reads_are_unseen(project):
+    def run(*words, **options):
+        as_macos = os.environ | {"PYTHONPATH": str(ROOT / "tests" / "as_macos")}
+        return snakemake(project, *words, env=as_macos, **options)
+
+    project.write("Snakefile", WITH_LATER_RULES)
+    project.write("program.py", STARTS_A_PROGRAM)
+    project.write("gain.txt", "0")
+    said = run("--force-use-threads", status=1)
+    assert "their tracebacks are in results/logs/sweep_s.log" in said
+    assert "simlib logs" not in said
+    assert "in simulate" in (project.folder / "results/logs/sweep_s.log").read_text()
+
+    # The later rules' files are there now, and these targets leave their jobs out.
+    project.write("gain.txt", "2")
+    assert "reason: Out of date" in run("results/s.zarr")
+    project.write("Snakefile", WITH_LATER_RULES + "# An edit.\n")
+    assert jobs_in(run()) == {"summary", "plots"}
+    assert "Nothing to be done" in run("-n")
+
+    project.write("gain.txt", "3")
+    said = run("--force-use-threads", "--forcerun", "sim_sweep_s")
+    assert "s: computing again, since gain.txt changed." in said
+    assert "cannot see whether the model's programs or compiled code read gain.txt. Keep" in said
+    assert "If simlib missed a change, delete results/cache." in said
+    assert project.store("s").y.values.tolist() == [2]
 
 
 @pytest.mark.slow
@@ -183,8 +244,10 @@ def test_forcing_and_deploying_say_why_they_do_less(project):
     project.study(s="grid: {a: [1, 2]}")
     said = project.run("results/s.zarr", "--sdm", "conda", "--conda-base-path", "unused")
     assert "--sdm conda deploys nothing for the study" in said
-    assert "Forcing" not in said
+    assert "Forc" not in said
+    assert "reason: Missing output files" in said
     said = project.run("results/s.zarr", "--forcerun", "sweep_s")
-    assert "Forcing s writes the store again, but computes no cached point" in said
+    assert "Forcing s writes the store again, but computes only the points that are" in said
+    assert "Forced execution" in said
     assert "s: 2 points, 0 runs computed" in said
     assert "--sdm" not in said

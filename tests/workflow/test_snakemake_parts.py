@@ -11,6 +11,11 @@ from simlib.workflow.snakemake_parts import Snakemake
 
 parts, found, made = Snakemake(workflow), {"order": []}, Path("made")
 
+rule last:
+    input: "made"
+    output: touch("last")
+    log: "last.log"
+
 rule wide:
     input: "study.yaml"
     output: directory("made")
@@ -31,6 +36,9 @@ def start():
     found.update({name: getattr(parts, name)() for name in names.split()})
     found.update(threads=parts.due_jobs()[made], inputs_for=parts.inputs_for(made))
     found.update(maker_of=[parts.maker_of("made/file"), parts.maker_of("other")])
+    found.update(made_after=sorted(parts.made_after(made, ["study.yaml"])))
+    found.update(snakefiles=[Path(path).name for path in parts.snakefiles()])
+    parts.give_reason(made, "A reason of ours")
     found.update(moves=parts.moves(made), asks_for_software=parts.asks_for_software(made))
 
 parts.around_dag(before, lambda: found["order"].append("dag"))
@@ -54,6 +62,7 @@ def test_each_part(project):
     path = project.folder / "found.json"
     assert path.exists(), f"adapt simlib/workflow/snakemake_parts.py to this Snakemake:\n{said}"
     found = json.loads(path.read_text())
+    assert "reason: A reason of ours" in said
     assert found.pop("default_resources")["qq"] == "x"
     assert found == {
         "order": ["dag", "start", "onstart", "finish"],
@@ -69,6 +78,8 @@ def test_each_part(project):
         "threads": 2,
         "inputs_for": ["study.yaml"],
         "maker_of": [["wide", "made"], None],
+        "made_after": ["last", "last.log"],
+        "snakefiles": ["Snakefile"],
         "moves": False,
         "asks_for_software": False,
     }
