@@ -46,6 +46,11 @@ class Invocation:
     keeps_files: bool = False
     stores_all: bool = False
 
+    @property
+    def uses_files(self) -> bool:
+        """Whether any file that a point writes is kept, or read as an output."""
+        return self.keeps_files or any(isinstance(o, FileOutput) for o in self.outputs.values())
+
     def fields(self) -> dict[str, str]:
         """Return each field that stands in the words or the templates, with its first place."""
         texts = {"the command": "\n".join(self.words)}
@@ -71,6 +76,8 @@ class Adapter(Signature):
 
     has_inputs = has_checks = False
     default_seed = None
+    # Whether the files that a point writes in its sandbox are copied to the real folder.
+    writes_back = False
 
     def __init__(self, folder: Path, invocation: Invocation) -> None:
         self.folder, self.invocation = folder, invocation

@@ -143,6 +143,8 @@ def own_files(sources: Sources, folder: Path) -> dict[str, bytes]:
 class OtherFunction(Adapter):
     """A function in another Python. Its parameters are those of its plain signature."""
 
+    writes_back = True
+
     def __init__(
         self, path: Path, name: str, interpreter: Interpreter, folder: Path, invocation: Invocation
     ) -> None:

@@ -57,7 +57,11 @@ def run(args: argparse.Namespace) -> int:
         sweep = so_far(study.sweeps[name], study.results_dir)
         verdict = sweep and verify(sweep, study.results_dir, cores, most, np.random.default_rng())
         if not verdict or not verdict.cached:
-            print(f"{name}: no point is cached")
+            cause = verdict and verdict.reason and f", since {verdict.reason}"
+            print(f"{name}: no point is cached in {study.results_dir}{cause or ''}")
+            print("  Only points that 'simlib run' has computed can be checked, so run that first.")
+            if not cause:
+                print("  Failed points are not cached; 'simlib logs' shows why they failed.")
             continue
         result = f"{len(verdict.wrong):,} wrong" if verdict.wrong else "none wrong"
         print(f"{name}: checked {verdict.checked:,} of {count(verdict.cached, 'point')}, {result}")
@@ -66,6 +70,8 @@ def run(args: argparse.Namespace) -> int:
         if verdict.random:
             names = ", ".join(sorted(verdict.random))
             print(f"  not checked, since the model is random beyond its seed: {names}")
+        if study.sweeps[name].policy.keep:
+            print("  not checked: the kept files")
         if verdict.wrong and verdict.checked < verdict.cached:
             print("  Other points may be wrong too; --all checks them.")
         wrong += verdict.wrong

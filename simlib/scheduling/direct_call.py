@@ -14,7 +14,7 @@ import random
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,11 +48,22 @@ class Call(NamedTuple):
 
 
 def call_directly(
-    call: Call, surveyed: dict[str, Item] | None, timeout_s: float | None, time_zone: str = ""
+    call: Call,
+    surveyed: dict[str, Item] | None,
+    private: Collection[str],
+    timeout_s: float | None,
+    time_zone: str = "",
 ) -> Outputs | str:
-    """Return a point's outputs or its error, from a new process in a sandbox of these files."""
+    """Return a point's outputs or its error, from a new process in a sandbox of these files.
+
+    What it writes to the `private` paths stays in the sandbox, even if they are links there.
+    """
     with tempfile.TemporaryDirectory(dir=scratch_dir()) as folder:
-        root = Sandbox(Path(folder, "sandbox"), surveyed).root if surveyed else ""
+        root = ""
+        if surveyed:
+            root = (sandbox := Sandbox(Path(folder, "sandbox"), surveyed)).root
+            for name in private:
+                sandbox.make_private(os.path.normpath(os.path.join(call.code.working_dir, name)))
         process = HelperProcess(quiet=True)
         try:
             limit_s = timeout_s and timeout_s + _IMPORT_S

@@ -15,10 +15,11 @@ from simlib.parameters.signature import SEEDED_ON_IMPORT
 from simlib.scheduling.direct_call import Call, call_directly
 from simlib.source.loading import Model
 from simlib.storage.cache import Located, PointCache
+from simlib.storage.reasons import why
 from simlib.study.input_runs import find_input_runs
 from simlib.study.points import Keys, Points, describe_position
 from simlib.study.sweep import Sweep
-from simlib.tracing.dependencies import writer_name
+from simlib.tracing.dependencies import PRIVATE, writer_name
 from simlib.tracing.ledger import Ledger
 from simlib.tracing.locks import WriteLocks
 from simlib.tracing.sandbox import survey
@@ -43,12 +44,16 @@ class Difference:
 
 @dataclass
 class Verification:
-    """What `verify` found. `random` names outputs that differ between fresh processes too."""
+    """What `verify` found. `random` names outputs that differ between fresh processes too.
+
+    If no point is cached, `reason` says what has changed since some were.
+    """
 
     cached: int = 0
     checked: int = 0
     wrong: list[Difference] = field(default_factory=list)
     random: set[str] = field(default_factory=set)
+    reason: str = ""
 
 
 def verify(
@@ -58,6 +63,8 @@ def verify(
     points = Points.of_sweep(sweep)
     cache = PointCache(results_dir, sweep.model.code, sweep.policy.isolate)
     cached = np.flatnonzero(cache.locate(points.keys()).block >= 0)
+    if not len(cached):
+        return Verification(reason=why(results_dir, sweep, cache, points.keys()))
     chosen = np.sort(rng.choice(cached, min(most, len(cached)), replace=False))
     verifier = _Verifier(sweep, results_dir, cores, Verification(len(cached), len(chosen)))
     verifier.compare(sweep.model, points.take(chosen), cache)
@@ -70,10 +77,13 @@ class _Verifier:
     def __init__(self, sweep: Sweep, results_dir: Path, cores: int, found: Verification) -> None:
         self._sweep, self._results_dir, self.found = sweep, results_dir, found
         self._cores = max(1, cores // sweep.policy.cores)
+        self._private: set[str] = set()
 
     def compare(self, model: Model, points: Points, cache: PointCache) -> None:
         """Compare those of some points that are cached with direct calls."""
-        keys, stored = points.keys(), _outputs(cache.locate(points.keys()))
+        stored = _outputs(located := cache.locate(keys := points.keys()))
+        names = (name for name in located.dependencies() if name.startswith(PRIVATE))
+        self._private.update(name.removeprefix(PRIVATE) for name in names)
         first = self._call(model, points, sorted(stored), self._cores)
         suspects = [p for p in sorted(stored) if _difference(stored[p], first[p])]
         if not suspects:
@@ -122,7 +132,7 @@ class _Verifier:
             has_seed = not point.get(SEEDED_ON_IMPORT) if is_input else self._sweep.has_seeds
             timeout_s = self._sweep.policy.timeout_s
             return runs.errors.get(position) or call_directly(
-                Call(code, point, inputs, has_seed), surveyed, timeout_s, time_zone
+                Call(code, point, inputs, has_seed), surveyed, self._private, timeout_s, time_zone
             )
 
         with closing(WriteLocks(state)) as locks:

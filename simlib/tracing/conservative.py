@@ -21,6 +21,7 @@ from simlib.tracing.access import Access, Op, RetryChunk, without_dots
 from simlib.tracing.files import File, FileTracker, Use
 from simlib.tracing.sandbox import COPY, FOLDER, Item, is_database
 from simlib.utils.hashing import clock_lag_s, may_be_newer, stat_key, status_of
+from simlib.utils.messages import count
 from simlib.utils.ownership import is_simlib
 
 NOTICE = (
@@ -75,6 +76,8 @@ class Assumptions:
         folder = self._files.locate(access._replace(op=Op.STAT))
         if folder and not folder.private and self._root:
             self._files.locks.acquire(folder.target)
+        if not self._files.writes_back:
+            self._warn_of_links()
         for each in accesses_of_command(access.command, access.path):
             self._files.handle(each)
 
@@ -120,6 +123,15 @@ class Assumptions:
             )
             time.sleep(clock_lag_s(key))  # An input that is merely new then no longer looks so.
             raise RetryChunk(f"{target} may have been written by another point")
+
+    def _warn_of_links(self) -> None:
+        uses = self._project_files(programs=True)
+        if linked := [use.file.name for use in uses if not use.file.private]:
+            self._notes.append(
+                f"the sandbox only has links to {count(len(linked), 'file')} of yours, such as "
+                f"{linked[0]}. If a program writes such a file, it changes yours; move any that "
+                "it writes out of the folder"
+            )
 
     def _project_files(self, *, programs: bool) -> list[Use]:
         sandbox = self._files.sandbox

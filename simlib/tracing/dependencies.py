@@ -12,6 +12,7 @@ Dependencies are a mapping of names to states. A name is a kind and a subject:
     place HASH       where the model with this fingerprint lay; a copy may have other files
     source HASH      `Sources.wider_digest` of the model with this fingerprint
     writer MODEL     what this model's points did to the files is no change; see `ledger`
+    private PATH     no dependency: the points wrote there, in place of a link of their sandbox
     isolation off    the points ran with `isolate: false`
     process reused   the points ran after others in one process
 
@@ -34,6 +35,7 @@ from simlib.utils.hashing import MISSING, digest, digest_file, stat_key, status_
 from simlib.utils.ownership import is_installed
 
 UNISOLATED, REUSED = "isolation off", "process reused"
+PRIVATE = "private "
 # A point may not have used these at all, so a change during its own run does not compute it again.
 INDIRECT = ("status ", "assumed ", "listing ")
 # A queue, a shell or simlib sets these anew for each job.
@@ -119,7 +121,7 @@ class DependencyChecker:
 
     def _difference(self, name: str, state: str, writers: tuple[str, ...]) -> str:
         code, (kind, subject) = self._code, name.split(" ", 1)
-        if name in (UNISOLATED, REUSED) or kind == "writer":
+        if name in (UNISOLATED, REUSED) or kind in ("writer", "private"):
             return ""
         if kind == "place":
             same = subject != code.fingerprint or state == model_location(code, self._working_dir)

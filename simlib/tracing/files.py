@@ -9,6 +9,9 @@ A file is *private* if the point's path leads to the sandbox's own copy, and oth
     update in place    becomes shared                      take turns
 
 What a point reads after writing it anew is its own output, and no dependency.
+
+The private files of a script or a command are not written back and do not become shared. Where it
+is about to write through one of the sandbox's links, it gets a private file instead.
 """
 
 import fnmatch
@@ -23,6 +26,7 @@ from typing import NamedTuple
 from simlib.source.code import Code
 from simlib.tracing.access import Access, Op, RetryChunk, without_dots
 from simlib.tracing.dependencies import (
+    PRIVATE,
     module_state,
     state_of,
     writer_name,
@@ -30,7 +34,7 @@ from simlib.tracing.dependencies import (
 from simlib.tracing.ledger import Entry, Ledger
 from simlib.tracing.locks import WriteLocks
 from simlib.tracing.path_arguments import ChangedMeanwhile, PathArguments
-from simlib.tracing.sandbox import COPY, Item, Sandbox, survey
+from simlib.tracing.sandbox import COPY, Item, Sandbox, is_database, survey
 from simlib.tracing.scope import Scope
 from simlib.tracing.write_back import WriteBack
 from simlib.utils.hashing import MISSING, StatKey, clock_lag_s, may_be_newer, same_content, stat_key
@@ -86,6 +90,7 @@ class FileTracker:
         self, code: Code, results_dir: str, root: Path | None, notes: list[str], *, remote: bool
     ) -> None:
         self._code, self._model, self._notes = code, writer_name(code), notes
+        self.writes_back = not code.adapter or code.adapter.writes_back
         self.working_dir, self._results_dir = os.getcwd(), os.path.realpath(results_dir)
         self.model_dir = str(code.sources.modules[code.module].path.parent)
         self.scope = Scope(
@@ -141,6 +146,8 @@ class FileTracker:
         if access.op is Op.LIST:
             self._list(access)
         elif file := self.locate(access):
+            if not (self.writes_back or file.private or access.op in _LOOKS):
+                file = self._made_private(file, access)
             self._use(file, access)
 
     def locate(self, access: Access) -> File | None:
@@ -184,16 +191,21 @@ class FileTracker:
                 message = f"the file {use.file.name} was changed while the model read it"
                 raise ChangedMeanwhile(message)
         self.arguments.check_again()
-        return dict(map(self._as_dependency, filter(self._is_input, self.uses.values())))
+        found = dict(map(self._as_dependency, filter(self._is_input, self.uses.values())))
+        paths = self.sandbox.made_private if self.sandbox else ()
+        return found | {PRIVATE + os.path.relpath(path, self.working_dir): "" for path in paths}
 
     def preview(self) -> None:
         """Let the user see what a point that still runs has written."""
-        if self._write_back:
+        if self._write_back and self.writes_back:
             self._write_back.preview()
 
     def end(self, written: Collection[str], *, unseen: bool) -> None:
         """End a chunk: let go of its shared files, and write back these private ones."""
         back = self._write_back
+        if not self.writes_back:
+            self._say_what_is_lost(written)
+            written = ()
         if back:
             back.copy_moved_links(written)
             read = {use.file.target for use in self.uses.values() if use.kind != "status"}
@@ -214,6 +226,11 @@ class FileTracker:
                     self._ledger.forget(target)
             else:
                 self._ledger.record(target, write.entry, self._model, self._found(target))
+            if not (is_same or self.writes_back) and target.startswith(self.working_dir + os.sep):
+                self._notes.append(
+                    f"points change your own {target}, since it is a database or they reach it "
+                    "from outside their sandbox, as by its full path"
+                )
         if back:
             back.remove_deleted_shares()
         self.locks.release_all()
@@ -236,6 +253,30 @@ class FileTracker:
             self._write_back.reset()
             self.sandbox.adopt({*written, *filter(self.sandbox.is_copy, self._generated)})
 
+    def _made_private(self, file: File, access: Access) -> File:
+        """Give the point a file of its own, if only the sandbox's links lead to the real one."""
+        target, op = file.target, access.op
+        is_linked = file.relative and file.name == target and target not in self._writes
+        if not (self.sandbox and is_linked) or (op is Op.MKDIR and os.path.lexists(target)):
+            return file
+        content = op is Op.REPLACE or not access.flags & os.O_TRUNC
+        if content and op is not Op.REPLACE:
+            if os.path.isfile(target) and is_database(target):
+                return file
+            self._read(file, access._replace(op=Op.READ))
+        self.sandbox.make_private(target, content=content)
+        return self.locate(access) or file
+
+    def _say_what_is_lost(self, written: Collection[str]) -> None:
+        adapter, back = self._code.adapter, self._write_back
+        if adapter and back and self.sandbox and not adapter.invocation.uses_files:
+            paths = set(written) - back.withheld
+            if any(stat_key(self.sandbox.root + p) and "__pycache__" not in p for p in paths):
+                self._notes.append(
+                    "the files that points write are thrown away; to have them, name them under "
+                    "'keep'"
+                )
+
     def _use(self, file: File, access: Access) -> None:
         op, flags = access.op, access.flags
         if not file.private:
@@ -257,6 +298,10 @@ class FileTracker:
             self._make_folder(file, exists)
         elif op is Op.REPLACE or flags & os.O_TRUNC:
             self._write_anew(file)
+        elif file.private and not self.writes_back:
+            self._read(file, access._replace(op=Op.READ))
+            if not exists:
+                self._write_anew(file)
         elif flags & os.O_APPEND:
             self._append(file, access)
         # HDF5 tries to open a file for an update, and creates it if that fails.

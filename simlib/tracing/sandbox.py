@@ -133,6 +133,8 @@ class Sandbox:
         self._spellings = {files.folded(path): path for path in surveyed}
         self._keys: dict[str, StatKey] = {}
         self._brief_links: set[str] = set()
+        # The paths given to `make_private` since the last reset.
+        self.made_private: set[str] = set()
         self._recent_ns = time.time_ns() - _RECENT_NS
         for path in surveyed:
             self._make(path)
@@ -213,6 +215,30 @@ class Sandbox:
         self.items[path] = Item(LINK)
         self._make(path)
 
+    def make_private(self, path: str, *, content: bool = True) -> None:
+        """Until the next reset, let no write to a path reach the real folder through our links.
+
+        A linked folder above it becomes a folder of links. A linked file becomes a copy, which
+        is empty unless its `content` is needed.
+        """
+        self.made_private.add(path)
+        for real in map(str, (*reversed(Path(path).parents), path)):
+            inside = self.root + real
+            if not os.path.islink(inside) or os.readlink(inside) != _LINK_MARK + real:
+                continue
+            new = files.temporary(Path(inside))
+            if os.path.isdir(real):
+                new.mkdir()
+                for entry in _listing(real):
+                    os.symlink(_LINK_MARK + entry.path, new / entry.name)
+                os.unlink(inside)
+            elif os.path.isfile(real):
+                shutil.copyfile(real if content else os.devnull, new)
+                shutil.copystat(real, new)
+            else:
+                return
+            os.replace(new, inside)
+
     def copy_moved_link(self, path: str) -> bool:
         """If a point has moved or copied one of our links to `path`, put its content there."""
         with suppress(OSError):
@@ -265,6 +291,7 @@ class Sandbox:
                 if self._is_mirrored(os.path.dirname(path)):
                     files.remove(Path(self.root + path))
         self._brief_links.clear()
+        self.made_private.clear()
         again = {*changes.written, *changes.disturbed}
         folders = {path for path in again if self.items.get(path, Item(LINK)).kind == FOLDER}
         for path, item in self.items.items() if again else ():

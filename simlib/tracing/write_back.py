@@ -196,16 +196,16 @@ class WriteBack:
 
     def _is_as_found(self, path: str) -> bool:
         item = self._sandbox.surveyed.get(path)
-        if item is None:
+        if item is None and path not in self._sandbox.made_private:
             return not os.path.lexists(path)
-        if item.kind == COPY:
+        if item and item.kind == COPY:
             return status_of(path) == self._sandbox.first_state(path)
         return not may_be_newer(stat_key(path), self._made_s)
 
     def _keep_original(self, path: str, before: Entry | None) -> str | None:
         """Save the file as the sandbox found it, and return its name; None if it is too large."""
         if (item := self._sandbox.surveyed.get(path)) is None:
-            return MISSING
+            return None if path in self._sandbox.made_private else MISSING
         if item.kind != COPY:
             return None
         name = self._sandbox.first_state(path)

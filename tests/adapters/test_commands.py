@@ -13,6 +13,7 @@ from scipy.io import savemat
 import simlib
 from simlib.adapters.readers import FileOutput
 from simlib.backends.jobqueue import QueueBackend
+from simlib.cli import main
 from simlib.errors import PointError
 from simlib.study.study import load_study
 from simlib.utils import system
@@ -60,6 +61,82 @@ def test_a_c_program_with_a_template(lab, sweep):
     assert set(Path().glob("results/cache/*/*")) == blocks
     build(SOLVER.replace("total += drive", "total -= drive"))
     assert sweep(**keys).total[0, 0] == -3
+
+
+def files_here():
+    paths = (path for path in Path().rglob("*") if path.parts[0] not in ("results", ".snakemake"))
+    return {path: path.is_file() and path.read_bytes() for path in paths}
+
+
+@pytest.mark.parametrize("is_built", [False, True])
+def test_a_build_and_its_files_leave_the_folder_as_it_was(lab, sweep, is_built):
+    source = '#include <stdio.h>\nint main() { fprintf(fopen("ref.dat", "w"), "%d", {{k}}); }'
+    lab.write("sim.template", source)
+    lab.write("sim.c", source.replace("{{k}}", "7"))
+    lab.write("Makefile", "run: sim\n\t./sim; mkdir -p out; echo done >> log")
+    if is_built:
+        subprocess.run(["make", "-s"], check=True)
+    before = files_here()
+    keys = {"templates": {"sim.c": "sim.template"}, "outputs": {"y": {"file": "ref.dat"}}}
+    assert sweep(command=["make"], grid={"k": [1, 2, 3]}, **keys).y.values.tolist() == [1, 2, 3]
+    assert files_here() == before
+
+
+WRITER = """
+    import os
+    k = 1
+    open("large", "w").write(str(k))
+    open(".hidden/deep/log", "a").write(str(k))
+    open(".hidden/new", "x").write(str(k))
+    os.remove(".hidden/old")
+    for name in ("small", "table"):
+        open(name, "r+").write(str(k))
+    names = ("large", ".hidden/deep/log", ".hidden/new", "small", "table")
+    y = [int(open(name).read(2)) for name in names]
+"""
+
+
+def test_a_script_writes_through_no_link_nor_does_verify(lab, sweep, capfd):
+    for name, size in {"large": 2**20, "table": 2**20, "small": 2, ".hidden/old": 1}.items():
+        lab.write(name, "9" * size)
+    lab.write(".hidden/deep/log", "9")
+    lab.write("run.py", WRITER)
+    lab.write("study.yaml", "sweeps: {run: {model: run.py, grid: {k: [1, 2, 3]}, outputs: [y]}}")
+    before, keys = files_here(), {"grid": {"k": [1, 2, 3]}, "outputs": ["y"]}
+    expected = [[k, 90 + k, k, 10 * k + 9, 10 * k + 9] for k in (1, 2, 3)]
+    assert sweep("run.py", **keys).y.values.tolist() == expected
+    assert "thrown away; to have them, name them under 'keep'" in capfd.readouterr().err
+    assert main(["verify", "study.yaml", "--points", "1"]) == 0
+    assert "1 of 3 points, none wrong" in capfd.readouterr().out
+    assert files_here() == before
+    lab.write("table", "8" * 2**20)
+    main(["verify", "study.yaml"])
+    assert "no point is cached in results, since table changed" in capfd.readouterr().out
+    assert sweep("run.py", **keys).y[0, 4] == 18
+
+
+def test_a_program_changes_no_large_file_or_the_run_says_so(lab, sweep, tracing, capfd):
+    lab.write("ref.dat", "9" * 2**20)
+    lab.write("run.sh", 'echo $1 > "ref".dat')
+    keys = {"grid": {"k": [1, 2]}, "outputs": {"y": {"file": "ref.dat"}}}
+    assert sweep(command=["sh", "run.sh", "{{k}}"], **keys).y.values.tolist() == [1, 2]
+    if tracing == "kernel":
+        assert Path("ref.dat").read_text() == "9" * 2**20
+    else:
+        assert "ref.dat. If a program writes such a file, it changes" in capfd.readouterr().err
+
+
+def test_a_file_that_is_read_by_its_full_path_has_the_points_value(lab, sweep, capfd):
+    path = lab.write(".data/x", "9")
+    code = f"k = 1\nopen('.data/x', 'w').write(str(k))\ny = int(open({str(path)!r}).read())"
+    lab.write("run.py", code)
+    assert sweep("run.py", grid={"k": [1, 2, 3]}).y.values.tolist() == [1, 2, 3]
+    assert f"points change your own {path}" in capfd.readouterr().err
+
+
+def test_a_retry_finds_the_files_of_its_earlier_try(here, sweep):
+    command = ["sh", "-c", "test -e saved && echo total = 1 || { touch saved; exit 1; }"]
+    assert sweep(command=command, outputs=TOTAL, retries=1).total == 1
 
 
 def test_a_value_stays_one_argument(here, sweep):

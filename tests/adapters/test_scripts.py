@@ -68,11 +68,12 @@ def test_constants_are_set_and_what_is_derived_follows(lab, sweep):
 
 
 def test_a_script_is_computed_again_only_when_it_or_its_data_changes(lab, sweep, capfd):
-    code = "import os\nk = 1\ny = k * int(open('gain').read())\nopen('calls', 'a').write('.')\n"
+    calls = lab.outside / "calls"
+    code = f"k = 1\ny = k * int(open('gain').read())\nopen({str(calls)!r}, 'a').write('.')\n"
     lab.write("run.py", code)
 
     def run(values):
-        return sweep("run.py", grid={"k": values}).y.values.tolist(), len(Path("calls").read_text())
+        return sweep("run.py", grid={"k": values}).y.values.tolist(), len(calls.read_text())
 
     lab.write("gain", "2")
     assert run([1, 2]) == ([2, 4], 2)
