@@ -4,13 +4,15 @@ import os
 import re
 import subprocess
 import tempfile
+import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
+from simlib.adapters.launcher import TAIL_BYTES, last_lines, tail_of
 from simlib.adapters.readers import FileOutput, PrintedOutput
 from simlib.errors import PointError, StudyError, unknown, within
 from simlib.model import Declaration
@@ -28,7 +30,8 @@ from simlib.utils.scratch import scratch_dir, scratch_time_ns
 
 FIELD = re.compile(r"\{\{ *([^\W\d][\w.]*) *\}\}")
 CORES_FIELD = "cores_per_point"
-_TAIL_BYTES = 300
+# How long to wait for a program that a finished one has left running to close its standard error.
+_LINGER_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ class Adapter(Signature):
     default_seed = None
     # Whether the files that a point writes in its sandbox are copied to the real folder.
     writes_back = False
+    # The outputs that differ from run to run, and so do not show that a parameter had an effect.
+    clock_outputs: frozenset[str] = frozenset()
 
     def __init__(self, folder: Path, invocation: Invocation) -> None:
         self.folder, self.invocation = folder, invocation
@@ -149,7 +154,10 @@ class Adapter(Signature):
                 elif isinstance(output, PrintedOutput):
                     found[name] = output.read(self._printed(stdout))
             except PointError as error:
-                raise PointError(f"output {name!r}: {error}") from None
+                # Interpreters such as hoc's report an error, and still end with status 0.
+                said = _printed_last(stdout)
+                said = said and f". It printed last: {said}"
+                raise PointError(f"output {name!r}: {error}{said}") from None
         return (returned or {}) | found if found else returned
 
     def files_for(self, values: Mapping[str, Any]) -> dict[str, bytes]:
@@ -251,25 +259,46 @@ def as_word(value: Any) -> str:
     )
 
 
-def run_program(words: list[str], stdout: IO[bytes] | None, variables: Mapping[str, str]) -> None:
-    """Run a program, with no shell. Raises `PointError` unless it succeeds."""
-    name = os.path.basename(words[0])
+def run_program(
+    words: list[str],
+    stdout: IO[bytes] | None,
+    variables: Mapping[str, str],
+    *,
+    is_own: bool = False,
+) -> None:
+    """Run a program, with no shell. Raises `PointError` unless it succeeds.
+
+    Its standard error is read on the way to the log, since buffered output may come after the cause
+    of a failure there. Our own launcher reports the cause itself, and reads the log for that.
+    """
+    name, errors = os.path.basename(words[0]), bytearray()
     try:
-        process = subprocess.Popen(words, stdout=stdout, env={**os.environ, **variables})
+        stderr = None if is_own else subprocess.PIPE
+        process = subprocess.Popen(
+            words, stdout=stdout, stderr=stderr, env={**os.environ, **variables}
+        )
     except (OSError, ValueError) as error:
         raise PointError(f"cannot start {name}: {getattr(error, 'strerror', error)}") from None
-    if code := process.wait():
+    reader = threading.Thread(target=_pass_on, args=(process.stderr, errors), daemon=True)
+    reader.start()
+    code = process.wait()
+    reader.join(_LINGER_S)
+    if code:
         end = processes.describe_end(code << 8 if code > 0 else -code)
-        said = _last_line(2) or _last_line(stdout.fileno() if stdout else 1)
+        said = last_lines(bytes(errors)) or _printed_last(stdout)
         raise PointError(f"{name} ended with {end}{said and f': {said}'}")
 
 
-def _last_line(descriptor: int) -> str:
-    with suppress(OSError, IndexError):
-        start = max(0, os.fstat(descriptor).st_size - _TAIL_BYTES)
-        text = os.pread(descriptor, _TAIL_BYTES, start).decode(errors="replace")
-        return text.strip().splitlines()[-1].strip()
-    return ""
+def _pass_on(pipe: IO[bytes] | None, tail: bytearray) -> None:
+    if pipe:
+        with pipe:
+            while part := os.read(pipe.fileno(), 2**16):
+                os.write(2, part)
+                tail[:] = (tail + part)[-TAIL_BYTES:]
+
+
+def _printed_last(stdout: IO[bytes] | None) -> str:
+    return last_lines(tail_of(2)) or last_lines(tail_of(stdout.fileno()) if stdout else b"")
 
 
 @contextmanager

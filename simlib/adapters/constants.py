@@ -11,12 +11,20 @@ from dataclasses import dataclass
 from importlib.util import decode_source
 from typing import Any
 
-from simlib.adapters.notebook import place_in
+from simlib.adapters.launcher import place_in
 from simlib.errors import StudyError
 from simlib.parameters.canonical import UNSET
-from simlib.parameters.units import parse_unit
+from simlib.parameters.units import name_of, parse_unit, ratio
 
 Route = tuple[Any, ...]
+# Units as the script writes them, each with its power.
+Factors = list[tuple[str, int]]
+# In `g = 5*mS/cm**2 * area`, the name of the first part is `g.factor`.
+FACTOR = "factor"
+PLAIN_UNIT = "write it in the script as a number times a unit, as in '5*ms'"
+_UNIT_LIBRARIES = re.compile(r"\b(brian2?|pint|quantities|units|unyt)\b")
+_PI = ("pi", "np.pi", "numpy.pi", "math.pi")
+_WITHOUT_UNIT = ("exp", "log", "log10", "sin", "cos", "tanh", "int", "float", "len")
 # Calls whose keywords are the entries, or the attributes, of what they make.
 _DICTS, _RECORDS = ("dict", "OrderedDict"), ("SimpleNamespace", "Namespace")
 # With one of these about, a variable may be read without its name appearing in the code.
@@ -33,6 +41,7 @@ class Constant:
     `route` is the variable's name, and the keys that lead to an entry of it. `start` and `end` are
     the bytes of the file to replace, which leave out a `unit` that follows. `check` has the
     expression that must end up equal to the assigned one, and that one's text around the value.
+    The new value is written between the two texts of `around`.
     """
 
     module: str
@@ -43,6 +52,7 @@ class Constant:
     default: Any
     unit: str
     check: tuple[str, str, str] | None
+    around: tuple[str, str] = ("", "")
 
 
 class Source:
@@ -63,6 +73,8 @@ class Source:
         self.content = re.sub(r"\A((?:.*\n)?[ \t]*#.*?)coding[:=]", r"\1", text).encode()
         self._starts = [0, *(match.end() for match in re.finditer(b"\n", self.content))]
         self.nodes = list(ast.walk(self.tree))
+        # The variables of the script's other files, which are no units whatever they are called.
+        self.variables_elsewhere: set[str] = set()
 
     def place(self, node: Any) -> str:
         """Return where a node is, in words."""
@@ -80,6 +92,14 @@ class Source:
         for node in self.tree.body:
             is_main = self.module == "__main__" and isinstance(node, ast.If) and _is_guard(node)
             found += node.body if is_main else [node]  # type: ignore[attr-defined]
+        return found
+
+    @functools.cached_property
+    def assignments(self) -> dict[Route, tuple[ast.stmt, Route, str, ast.expr]]:
+        """The first assignment to each route, which is the one to replace."""
+        found: dict[Route, tuple[ast.stmt, Route, str, ast.expr]] = {}
+        for each in _assignments(self.statements):
+            found.setdefault(each[1], each)
         return found
 
     @functools.cached_property
@@ -150,7 +170,10 @@ def find_constants(
 ) -> tuple[list[Constant], dict[tuple[str, Route], str]]:
     """Return the constants that can be set, and by module and route why other names cannot."""
     constants, refusals = [], {}
+    own = [source for source in sources if not _UNIT_LIBRARIES.search(source.module)]
     for source in sources:
+        others = (other for other in own if other is not source)
+        source.variables_elsewhere = {r[0] for o in others for r in o.assignments if len(r) == 1}
         for name, nodes in source.bindings.items():
             how = {
                 ast.FunctionDef: "a function",
@@ -158,17 +181,29 @@ def find_constants(
                 ast.ImportFrom: "imported",
             }
             reason = how.get(type(nodes[0]), "not set by a plain assignment at the top level")
-            refusals[source.module, (name,)] = f"it is {reason} ({source.place(nodes[0])})"
-        # The first assignment is the one to replace, and `_check_bindings` judges the others.
-        firsts = {each[1]: each for each in reversed([*_assignments(source.statements)])}
-        for statement, route, access, value in reversed(firsts.values()):
+            refusals[source.module, (name,)] = (
+                f"it is {reason} ({source.place(nodes[0])}); set what it is made from, or put "
+                "its value in a new variable at the top level and set that"
+            )
+        for statement, route, access, value in source.assignments.values():
             try:
                 is_rebound = _check_bindings(source, statement, route, sources)
-                if route[-1] not in read_by_outputs and not _is_used(source, route, sources):
-                    raise StudyError(f"nothing reads it after {source.place(value)}")
-                constants.append(_constant(source, route, "" if is_rebound else access, value))
+                # A library may read an attribute of its own, and may change it, as in `G.v = 0`.
+                is_data = _is_data(source, route, sources)
+                is_read = route[-1] in read_by_outputs or not is_data
+                if not (is_read or _is_used(source, route, sources)):
+                    raise StudyError(
+                        f"nothing reads it after {source.place(value)}, so it would do nothing"
+                    )
             except StudyError as error:
                 refusals[source.module, route] = str(error)
+                continue
+            checked = is_data and not is_rebound
+            for each in _constants(source, statement, route, access, value, checked):
+                if isinstance(each, Constant):
+                    constants.append(each)
+                else:
+                    refusals[source.module, each[0]] = each[1]
         for function in (node for node in source.nodes if isinstance(node, ast.FunctionDef)):
             local = [(a.arg, a) for a in ast.walk(function.args) if isinstance(a, ast.arg)]
             for name, node in (*local, *_bound(function.body)):
@@ -246,10 +281,14 @@ def _assignments(body: Iterable[ast.stmt]) -> Iterator[tuple[ast.stmt, Route, st
         match node:
             case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
                 yield from ((node, *each) for each in pairs(target, value))
+            case ast.Assign(targets, value):
+                whole = (target for target in targets if UNSET not in _route(target))
+                yield from ((node, _route(each), ast.unparse(each), value) for each in whole)
             case ast.ClassDef(name=name):
                 inner = list(_assignments(node.body))
-                for _, route, access, value in inner:
-                    if sum(other[1] == route for other in inner) == 1:
+                for own, route, access, value in inner:
+                    is_chained = len(getattr(own, "targets", ())) > 1
+                    if sum(other[1] == route for other in inner) == 1 and not is_chained:
                         yield node, (name, *route), f"{name}.{access}", value
 
 
@@ -258,7 +297,8 @@ def _route(node: ast.AST) -> Route:
     if isinstance(node, ast.Attribute):
         return (*_route(node.value), node.attr)
     if isinstance(node, ast.Subscript):
-        return (*_route(node.value), literal(node.slice))
+        key = literal(node.slice)
+        return (*_route(node.value), key if type(key) in (str, int) else UNSET)
     return (getattr(node, "id", UNSET),)
 
 
@@ -288,9 +328,26 @@ def _check_bindings(
         if is_import and is_earlier:
             continue
         if (is_earlier and node in source.statements) or not goes_on(node, known_as):
-            places = sorted([source.place(statement), other.place(node)])
-            raise StudyError(f"it is set twice ({places[0]} and {places[1]})")
+            every: list[Any] = [(source, statement), *(each[:2] for each in others)]
+            every.sort(key=lambda each: (each[0].file_name, each[1].lineno))
+            *places, last = (file.place(each) for file, each in every)
+            raise StudyError(
+                f"it is set {'twice' if len(every) == 2 else f'{len(every)} times'} "
+                f"({', '.join(places)} and {last}); put the value to vary in a new variable at "
+                "the top level, and set that"
+            )
     return any(not isinstance(node, ast.Import | ast.ImportFrom) for _, node, _ in others)
+
+
+def _is_data(source: Source, route: Route, sources: Sequence[Source]) -> bool:
+    """Say whether a route leads only through the script's own modules, classes and dicts."""
+    modules = {other.module for other in sources}
+    for owner in (route[:length] for length in range(1, len(route))):
+        made = [file.assignments[owner][3] for file in sources if owner in file.assignments]
+        bound = source.bindings.get(owner[0], []) if len(owner) == 1 else []
+        if not (any(map(_is_compound, [*made, *bound])) or ".".join(map(str, owner)) in modules):
+            return False
+    return True
 
 
 def _is_used(source: Source, route: Route, sources: Sequence[Source]) -> bool:
@@ -334,27 +391,58 @@ def _may_reach(keys: Route, entry: Route) -> bool:
     return all(key in (own, UNSET) or hasattr(dict, str(key)) for key, own in pairs)
 
 
-def _constant(source: Source, route: Route, access: str, value: ast.expr) -> Constant:
-    number, unit = _number_and_unit(value, source)
+def _constants(
+    source: Source, statement: ast.stmt, route: Route, access: str, value: ast.expr, checked: bool
+) -> Iterator[Constant | tuple[Route, str]]:
+    """Yield how to set an assigned value, or why one cannot; and how to set a factor of it."""
+    place, (first, last) = source.place(value), source.span(value)
+    number, unit, is_factor = _number_and_unit(value, source)
     if not unit and isinstance(value, ast.Call) and last_name(value) in ("array", "asarray"):
         number = value.args[0] if value.args and literal(value.args[0]) is not UNSET else value
-    is_compound = isinstance(value, ast.Dict) or last_name(value) in (*_DICTS, *_RECORDS)
-    if not (unit or is_compound) and any(_unit_name(node, source) for node in ast.walk(value)):
-        raise StudyError(
-            f"its value has a unit, but is not a number times that unit ({source.place(value)})"
-        )
-    (first, last), (start, end) = source.span(value), source.span(number)
+    start, end = source.span(number)
+    default = UNSET if _is_compound(value) else literal(number)
     before, after = source.content[first:start].decode(), source.content[end:last].decode()
-    # What follows a unit, such as an area, may have changed by the end.
-    is_stable = all(_unit_name(n, source) for n in ast.walk(value) if isinstance(n, ast.Name))
-    check = (access, before, after) if access and (number is value or is_stable) else None
-    default = UNSET if is_compound else literal(number)
-    return Constant(source.module, route, source.place(value), start, end, default, unit, check)
+    is_chained = len(getattr(statement, "targets", ())) > 1
+    if is_factor:
+        if not is_chained:
+            yield Constant(source.module, (*route, FACTOR), place, start, end, default, unit, None)
+        (start, end), default, unit, before, after = (first, last), UNSET, "", "", ""
+    around = ("", "")
+    if not (unit or _is_compound(value)) and default is UNSET:
+        # In the body of a class, a name may be the class's own.
+        own = {name for name, _ in _bound(getattr(statement, "body", ()))}
+        is_global = own.isdisjoint(map(last_name, ast.walk(value)))
+        factors = _units_of(value, source) if is_global else None
+        if factors is None and any(_unit_name(node, source) for node in ast.walk(value)):
+            yield route, f"simlib cannot work out the unit of its value ({place}); {PLAIN_UNIT}"
+            return
+        unit, after = _unit_and_code(factors or [])
+        around = ("", after)
+    if is_chained:
+        if not (unit or isinstance(default, int | float | complex | str | None)):
+            yield (
+                route,
+                f"other names get the same object ({place}); assign it on a line of its own",
+            )
+            return
+        # The others keep their value, so this one is assigned once more.
+        start = end = source.span(statement)[1]
+        around = (f"; {access} = ({before}", f"{after})")
+    check = (access, before, after) if checked else None
+    yield Constant(source.module, route, place, start, end, default, unit, check, around)
 
 
-def _number_and_unit(value: ast.expr, source: Source) -> tuple[ast.expr, str]:
-    """Split `0.3 * mS / cm**2` into its number and its unit. Anything else is all number."""
-    number, factors = value, list[str]()
+def _is_compound(value: ast.AST) -> bool:
+    is_call = isinstance(value, ast.Call) and last_name(value) in (*_DICTS, *_RECORDS)
+    return is_call or isinstance(value, ast.Dict | ast.ClassDef)
+
+
+def _number_and_unit(value: ast.expr, source: Source) -> tuple[ast.expr, str, bool]:
+    """Split `0.3 * mS / cm**2` into its number and its unit. Anything else is all number.
+
+    Say too whether more follows the unit, as in `0.3 * mS / cm**2 * area`.
+    """
+    number, factors, is_factor = value, list[str](), False
     while isinstance(number, ast.BinOp) and isinstance(number.op, ast.Mult | ast.Div):
         if literal(number) is not UNSET:
             break
@@ -366,22 +454,70 @@ def _number_and_unit(value: ast.expr, source: Source) -> tuple[ast.expr, str]:
             sign = "/" if isinstance(number.op, ast.Div) else "*"
             factors.insert(0, sign + name + f"**{power}" * (power != 1))
         elif factors or any(_unit_name(node, source) for node in ast.walk(number.right)):
-            return value, ""
+            return value, "", False
+        else:
+            is_factor = True
         number = number.left
     unit = "".join(factors).removeprefix("*")
     if not unit or literal(number) is UNSET:
-        return value, ""
-    return number, "1" * unit.startswith("/") + unit
+        return value, "", False
+    return number, "1" * unit.startswith("/") + unit, is_factor
+
+
+def _units_of(node: ast.expr, source: Source) -> Factors | None:
+    """Return the units whose product is that of a number, or None if that is not certain."""
+    if _unit_name(node, source):
+        return [(ast.unparse(node), 1)]
+    if type(literal(node)) in (int, float) or ast.unparse(node) in _PI:
+        return []
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
+        return _units_of(node.operand, source)
+    if isinstance(node, ast.Call):
+        return [] if last_name(node) in _WITHOUT_UNIT else None
+    if not isinstance(node, ast.BinOp):
+        route = _route(node)
+        statement, _, _, value = source.assignments.get(route, (None, (), "", node))
+        is_only = source.bindings.get(route[0]) == [statement] and route not in dict(source.stores)
+        is_earlier = source.span(value)[1] <= source.span(node)[0]
+        return _units_of(value, source) if is_only and is_earlier else None
+    left, right = _units_of(node.left, source), _units_of(node.right, source)
+    if left is None or right is None:
+        return None
+    if isinstance(node.op, ast.Add | ast.Sub):
+        return left or right
+    if isinstance(node.op, ast.Mult | ast.Div):
+        sign = 1 if isinstance(node.op, ast.Mult) else -1
+        return left + [(unit, sign * power) for unit, power in right]
+    if isinstance(node.op, ast.Pow) and type(exponent := literal(node.right)) is int:
+        return [(unit, power * exponent) for unit, power in left]
+    return None if left or right else []
+
+
+def _unit_and_code(factors: Factors) -> tuple[str, str]:
+    """Return the name of a product of units, and the code that gives that unit to a number."""
+    code = "".join(f"*{unit}" + f"**{power}" * (power != 1) for unit, power in factors)
+    written = re.sub(r"\w+\.", "", code[1:])
+    if not (parsed := parse_unit(written)) or not any(parsed.powers):
+        return "", ""
+    if len(factors) == 1 and factors[0][1] == 1:
+        return written, code
+    base = name_of(parsed.powers)
+    for unit in (prefix + base for prefix in ("", *"munpkMG")):
+        if ratio(unit, written) == 1:
+            return unit, code
+    return base, f"*{float(1 / parsed.size)!r}{code}"
 
 
 def _unit_name(node: ast.AST, source: Source) -> str:
     """Return the unit that `ms` or `b2.ms` is, unless the script means something else by it."""
     if not isinstance(node, ast.Name | ast.Attribute) or not parse_unit(name := last_name(node)):
         return ""
-    owner = _route(node)[0]
+    if (owner := _route(node)[0]) is UNSET:
+        return ""
     imports = (ast.Import, ast.ImportFrom)
     is_own = not all(isinstance(each, imports) for each in source.bindings.get(owner, ()))
-    from_units = re.search(r"\b(brian2?|pint|quantities|units|unyt)\b", _imports(source))
+    is_own |= name in source.variables_elsewhere
+    from_units = _UNIT_LIBRARIES.search(_imports(source))
     return name if from_units and not is_own and name not in ("min", "h") else ""
 
 

@@ -68,7 +68,7 @@ def ask(program: str, request: dict[str, Any], start: Callable[[list[str]], None
 
 def run_point(program: str, request: dict[str, Any], stdout: IO[bytes] | None) -> Any:
     """Return a point's results from an interpreter."""
-    return _restored(ask(program, request, lambda w: run_program(w, stdout, {})), "")
+    return _restored(ask(program, request, lambda w: run_program(w, stdout, {}, is_own=True)), "")
 
 
 def _ask_now(program: str, request: dict[str, Any], folder: Path) -> Any:

@@ -5,6 +5,7 @@ alone, and only what Python 3.7 has.
 """
 
 from __future__ import annotations
+import __future__
 
 import argparse
 import atexit
@@ -19,6 +20,7 @@ import linecache
 import os
 import pickle
 import random
+import re
 import sys
 import threading
 import traceback
@@ -28,7 +30,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 ARRAY, QUANTITY = "(array)", "(quantity)"
+# In a notebook's code, each cell is under a line such as "# %% cell 3 may raise".
+CELL_MARK, MAY_RAISE = "# %% cell ", " may raise"
 _PLAIN = (bool, int, float, complex, str, type(None))
+TAIL_BYTES = 800
 _PROTOCOL = 4
 
 
@@ -50,6 +55,65 @@ class Script(NamedTuple):
     # Expressions by name. If there are none, those of the `variables` that hold numbers count.
     outputs: dict[str, str]
     variables: list[str]
+
+
+def place_in(code: bytes, line: int) -> str:
+    """Return a line of a script, or of a notebook's code, in words."""
+    above = [text.decode(errors="replace") for text in code.splitlines()[:line]]
+    marks = [number for number, text in enumerate(above, 1) if text.startswith(CELL_MARK)]
+    if 1 not in marks:
+        return f"line {line}"
+    cell = above[marks[-1] - 1][len(CELL_MARK) :].replace(MAY_RAISE, "")
+    return f"code cell {cell}, line {line - marks[-1]}"
+
+
+def parts_of(code: bytes) -> list[bytes]:
+    """Split a notebook's code, so that every second part is a cell that may raise."""
+    cell = rf"(?ms)^({CELL_MARK}\d+{MAY_RAISE}\n.*?)(?=^{CELL_MARK}\d|\Z)"
+    return re.split(cell.encode(), code)
+
+
+def tail_of(descriptor: int) -> bytes:
+    """Return the end of what was printed to a file."""
+    with suppress(OSError):
+        return os.pread(descriptor, TAIL_BYTES, max(0, os.fstat(descriptor).st_size - TAIL_BYTES))
+    return b""
+
+
+def last_lines(printed: bytes) -> str:
+    """Return the last lines of printed text on one line. The very last is seldom the cause."""
+    lines = printed[-TAIL_BYTES:].decode(errors="replace").splitlines()
+    return " | ".join([" ".join(line.split()) for line in lines if re.search(r"\w", line)][-8:])
+
+
+def report(error: BaseException) -> str:
+    """Print an exception's traceback. Return it on one line, with its first cause and its place."""
+    trace = error.__traceback__
+    while trace and os.path.dirname(trace.tb_frame.f_code.co_filename) == os.path.dirname(__file__):
+        trace = trace.tb_next
+    first, seen = error, set()
+    while id(first) not in seen:
+        seen.add(id(first))
+        first = first.__cause__ or first
+    texts = [f"{type(e).__name__}: {' '.join(str(e).split())[:500]}" for e in (error, first)]
+    text, place = ", caused by ".join(dict.fromkeys(t.rstrip(": ") for t in texts)), ""
+    for frame in traceback.extract_tb(trace):
+        if (
+            not re.search(r"^<|/lib/python|-packages/", frame.filename)
+            and frame.filename != __file__
+        ):
+            code = "".join(linecache.getlines(frame.filename)).encode(errors="replace")
+            place = f" ({os.path.basename(frame.filename)}, {place_in(code, frame.lineno or 0)})"
+    lines = traceback.format_exception(type(error), error, trace)
+    lines += [f"That is at{place}\n"] * (".ipynb, " in place)
+    if isinstance(error, SystemExit) and type(error.code) is int:  # It has printed the cause.
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        said = last_lines(tail_of(2))
+        place += f": {said}" * bool(said)
+    os.write(2, "".join(lines).encode(errors="replace"))
+    return (text + place).encode(errors="replace").decode()
 
 
 def hide_figures(imports_matplotlib: bool) -> None:
@@ -77,15 +141,16 @@ class ScriptRun:
         code = script.code
         if code is None:
             with open(path, "rb") as file:
-                code = file.read()
+                parts = [file.read()]
         else:
+            parts = parts_of(code)
             linecache.cache[path] = len(code), None, code.decode().splitlines(True), path
             vars(builtins)["display"] = print
             del vars(self._module)["__file__"]
         if script.options:
             self._watch_argparse()
         try:
-            exec(compile(code, path, "exec", dont_inherit=True), vars(self._module))
+            self._execute(parts, path)
         except SystemExit as end:
             if end.code not in (None, 0):
                 raise
@@ -112,6 +177,19 @@ class ScriptRun:
                 raise Failure(f"output {name!r} is None at the script's end")
         found.update((n, variables[n]) for n in script.variables if _is_numeric(variables.get(n)))
         return found
+
+    def _execute(self, parts: list[bytes], path: str) -> None:
+        lines = flags = 0
+        for number, part in enumerate(parts):
+            compiled = compile(b"\n" * lines + part, path, "exec", flags, dont_inherit=True)
+            lines += part.count(b"\n")
+            flags |= compiled.co_flags & __future__.annotations.compiler_flag
+            try:
+                exec(compiled, vars(self._module))
+            except (Exception, SystemExit) as error:
+                if number % 2 == 0:
+                    raise
+                report(error)
 
     def _watch_argparse(self) -> None:
         parse = argparse.ArgumentParser.parse_known_args
@@ -186,6 +264,8 @@ def portable(value: Any, name: str) -> Any:
     if hasattr(value, "to_python") and hasattr(value, "as_numpy"):  # NEURON's Vector.
         return value.to_python()
     if not hasattr(value, "__array__"):
+        if hasattr(value, "__len__") and hasattr(value, "__getitem__") and type(value) is not bytes:
+            return portable(list(value), name)
         raise Failure(f"output {name!r} is a {type(value).__name__}, not numbers, text or an array")
     array = importlib.import_module("numpy").asarray(getattr(value, "magnitude", value))
     if array.dtype.hasobject:
@@ -269,11 +349,7 @@ def main(folder: str) -> None:
         except Failure as failure:
             answer = {"error": str(failure)}
         except BaseException as error:
-            traceback.print_exc()
-            frames = traceback.extract_tb(error.__traceback__)
-            own = [f for f in frames if f.filename != __file__ and "/lib/python" not in f.filename]
-            places = [f" ({os.path.basename(f.filename)}, line {f.lineno})" for f in own]
-            answer = {"error": f"{type(error).__name__}: {error}{''.join(places[-1:])}"}
+            answer = {"error": report(error)}
         atexit.unregister(save)
         if os.getpid() == pid:
             with open(path, "wb") as file:

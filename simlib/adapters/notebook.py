@@ -5,9 +5,10 @@ import json
 import re
 import warnings
 
+from simlib.adapters.launcher import CELL_MARK, MAY_RAISE
 from simlib.errors import StudyError, brief
 
-_CELL_MARK = "# %% cell "
+_TAG = "raises-exception"
 _MAGIC = re.compile(r"(\s*)(%{1,2}\w+|!)\s*(.*)")
 # These only show or set up something for the reader, or time the code that follows them.
 _WITHOUT_EFFECT = frozenset(
@@ -22,25 +23,23 @@ def code_of(content: bytes) -> bytes:
     try:
         notebook = json.loads(content)
         language = notebook.get("metadata", {}).get("kernelspec", {}).get("language", "python")
-        cells = ["".join(c["source"]) for c in notebook["cells"] if c["cell_type"] == "code"]
+        cells = [
+            ("".join(cell["source"]), _TAG in cell.get("metadata", {}).get("tags", ()))
+            for cell in notebook["cells"]
+            if cell["cell_type"] == "code"
+        ]
     except (ValueError, KeyError, TypeError, AttributeError):
         raise StudyError("this is no Jupyter notebook of format 4; save it again") from None
     if not str(language).lower().startswith("python"):
         raise StudyError(f"this notebook is in {language} (allowed: Python); use 'command'")
-    parts = (f"{_CELL_MARK}{n}\n{_plain(cell, n)}\n" for n, cell in enumerate(cells, 1))
+    parts = (
+        f"{CELL_MARK}{number}{MAY_RAISE * may_raise}\n{_plain(cell, number, may_raise)}\n"
+        for number, (cell, may_raise) in enumerate(cells, 1)
+    )
     return "".join(parts).encode(errors="backslashreplace")
 
 
-def place_in(code: bytes, line: int) -> str:
-    """Return a line of a script, or of what `code_of` gives, in words."""
-    above = [text.decode(errors="replace") for text in code.splitlines()[:line]]
-    marks = [number for number, text in enumerate(above, 1) if text.startswith(_CELL_MARK)]
-    if 1 not in marks:
-        return f"line {line}"
-    return f"code cell {above[marks[-1] - 1].removeprefix(_CELL_MARK)}, line {line - marks[-1]}"
-
-
-def _plain(cell: str, number: int) -> str:
+def _plain(cell: str, number: int, may_raise: bool) -> str:
     """Return a cell with IPython's own lines as Python, or raise `StudyError`."""
     lines = cell.splitlines()
     if cell.split()[:1] and cell.split()[0] in _NOT_CODE:
@@ -54,6 +53,8 @@ def _plain(cell: str, number: int) -> str:
             place = min(error.lineno or 1, len(lines)) - 1
             if (python := _as_python(lines[place])) is None:
                 is_magic = _MAGIC.fullmatch(lines[place])
+                if may_raise and not is_magic:
+                    return ""
                 cause = "it needs IPython; write it in Python" if is_magic else error.msg
                 where = f"code cell {number}, line {place + 1}"
                 raise StudyError(f"{where}: cannot run {brief(lines[place])}: {cause}") from None

@@ -8,22 +8,24 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
 from simlib.adapters import launcher
 from simlib.adapters.base import Adapter, Invocation, fill
-from simlib.adapters.constants import Constant, Source, find_constants
+from simlib.adapters.constants import PLAIN_UNIT, Constant, Source, find_constants
 from simlib.adapters.interpreter import Interpreter, own_files, run_point, sources_of
 from simlib.adapters.notebook import code_of
 from simlib.adapters.options import Option, find_options
-from simlib.errors import PointError, StudyError, within
+from simlib.errors import PointError, StudyError, brief, within
 from simlib.model import Param
-from simlib.parameters.canonical import UNSET
+from simlib.parameters.canonical import UNSET, Measured, leaves
 from simlib.parameters.declared import RESERVED
 from simlib.parameters.parameter import Parameter, parameter_for
 from simlib.parameters.records import REQUIRED
 from simlib.parameters.signature import SEEDED_ON_IMPORT
+from simlib.parameters.units import parse_unit
 from simlib.source.code import FILE_PREFIX
 from simlib.source.loading import Model
 from simlib.utils import files
@@ -32,6 +34,8 @@ from simlib.utils.messages import say
 from simlib.utils.scratch import compiled_code_in, scratch_dir
 
 _MAIN = "__main__"
+_CLOCK = re.compile(r"\b(time|perf_counter|process_time|monotonic|now|\w*timer)(_ns)?\(\)")
+_NUMBER_AND_WORD = re.compile(r"\s*[-+−]?[\d.]+(?:[eE][-+]?\d+)?[\s*]*([^\W\d].*)")
 
 
 class Script(Adapter):
@@ -52,6 +56,9 @@ class Script(Adapter):
         with within(path.name):
             code = code_of(path.read_bytes()) if self._is_notebook else path.read_bytes()
         self.sources = sources_of(path, interpreter, [] if interpreter else sys.path, text=code)
+        if self._is_notebook and (tagged := launcher.parts_of(code)[1::2]):
+            states = {"cells that may raise": digest(b"".join(tagged)), **self.sources.from_caller}
+            self.sources = replace(self.sources, from_caller=states)
         self.own_files = own_files(self.sources, folder)
         self.library_folders = interpreter.folders if interpreter else ()
         parsed = self._parse(path, code)
@@ -69,6 +76,7 @@ class Script(Adapter):
             if isinstance(value := getattr(nodes[-1], "value", None), ast.expr)
             if name not in constants and not name.startswith("_")
         }
+        self.clock_outputs = self._told_by_the_clock()
         self._shared_imports = [] if interpreter else list(self._leading_imports(main))
         for name, expression in self.expressions.items() if "*" not in main.bindings else ():
             first = expression.partition(".")[0]
@@ -127,6 +135,12 @@ class Script(Adapter):
                 return run.results()
             except launcher.Failure as failure:
                 raise PointError(str(failure)) from None
+            except BaseException as error:
+                if "numba" in sys.modules and import_module("simlib.jit").is_from_numbas_cache(
+                    error
+                ):
+                    raise  # The engine mends that.
+                raise PointError(launcher.report(error)) from None
             finally:
                 atexit.unregister(files.write)
                 launcher.close_files()
@@ -165,6 +179,7 @@ class Script(Adapter):
             code = edited.get(target.module, self._contents[target.module])
             lines = "\n" * code.count(b"\n", target.start, target.end)  # Line numbers stay.
             new = f"({_code(value)}{lines})" if lines else _code(value)
+            new = new.join(target.around)
             edited[target.module] = code[: target.start] + new.encode() + code[target.end :]
         return edited
 
@@ -174,7 +189,8 @@ class Script(Adapter):
         spans = {n: t for n in names if isinstance(t := self.targets.get(n), Constant)}
         for name, one in spans.items():
             for inner, other in spans.items():
-                if one.module == other.module and one.start < other.start < one.end:
+                is_inside = one.start <= other.start < one.end and other.end <= one.end
+                if one.module == other.module and inner != name and is_inside:
                     raise StudyError(f"{inner!r} is a part of {name!r}; set only one of them")
         return super().with_defaults(values, omit)
 
@@ -204,10 +220,14 @@ class Script(Adapter):
             add("args", [option.name], 0, option.refusal or option)
         for each in constants:
             rank = (each.module != _MAIN) + 2 * (each.default is UNSET)
-            add(stem if each.module == _MAIN else each.module, each.route, rank, each)
+            file = self._paths[each.module]
+            is_template = file in self.invocation.templates
+            reason = f"{file} is written from a template; put a field there"
+            owner = stem if each.module == _MAIN else each.module
+            add(owner, each.route, rank, reason if is_template else each)
             refusals.pop((each.module, each.route), None)
         for (module, route), reason in refusals.items():
-            is_own = module == _MAIN and "set twice" in reason
+            is_own = module == _MAIN and reason.startswith("it is set ")
             add(stem if module == _MAIN else module, route, 0 if is_own else 4, reason)
         for short, found in candidates.items():
             best = [each for each in found if each[0] == min(rank for rank, _, _ in found)]
@@ -221,7 +241,7 @@ class Script(Adapter):
         seed = self.targets.get("seed")
         self.takes_seed |= seed is not None
         self._needs_seed = isinstance(seed, Option) and seed.default is REQUIRED
-        if not re.search("set twice|may mean", self.refusals.get("seed", "")):
+        if not re.search("^it is set |may mean", self.refusals.get("seed", "")):
             self.refusals.pop("seed", None)
 
     def _offer(self, what: Constant | Option | str, names: list[str]) -> None:
@@ -233,6 +253,17 @@ class Script(Adapter):
             self.targets[names[0]] = what
             listed = isinstance(what, Option) or what.default is not UNSET
             self.offer(_parameter(names[0], what), *names[1:], listed=listed)
+
+    def _told_by_the_clock(self) -> frozenset[str]:
+        """Return the outputs that are computed from the time, such as how long the run took."""
+        codes = {name: code for name, code in self.variables.items() if _CLOCK.search(code)}
+        while more := {
+            name: code
+            for name, code in (*self.variables.items(), *self.expressions.items())
+            if name not in codes and not codes.keys().isdisjoint(re.findall(r"\w+", code))
+        }:
+            codes |= more
+        return frozenset(codes)
 
     def _leading_imports(self, main: Source) -> Iterator[str]:
         own = {name.partition(".")[0] for name in self.sources.modules}
@@ -280,13 +311,34 @@ def _parameter(name: str, target: Constant | Option) -> Parameter:
     if isinstance(target, Option):
         kind, info = target.type, Param("", target.help, target.place)
     else:
-        is_number = target.unit and type(target.default) in (int, float)
+        is_number = target.unit and (
+            target.default is UNSET or type(target.default) in (int, float)
+        )
         kind, info = float if is_number else Any, Param(target.unit, "", target.place)
     default = REQUIRED if target.default is UNSET else target.default
     parameter = replace(
         parameter_for(name, None if kind is Any else kind, default, None), info=info
     )
-    return replace(parameter, default=UNSET) if target.default is UNSET else parameter
+    parameter = replace(parameter, default=UNSET) if target.default is UNSET else parameter
+    has_text = any(type(item) is str for item in leaves(target.default))
+    is_open = isinstance(target, Constant) and kind is Any and not has_text
+    return _WithoutUnit(**vars(parameter)) if is_open else parameter
+
+
+class _WithoutUnit(Parameter):
+    """A constant that holds no text, and in whose place no quantity can be written."""
+
+    def convert(self, value: Any, folder: Path = Path()) -> Any:
+        """As for any parameter. Refuses "10 ms", which the script would get as text."""
+        converted = super().convert(value, folder)
+        for item in leaves(converted):
+            words = _NUMBER_AND_WORD.fullmatch(item) if isinstance(item, str) else None
+            if isinstance(item, Measured) or (words and parse_unit(words[1])):
+                raise StudyError(
+                    f"{brief(item)} has a unit, and simlib knows of none for the value at "
+                    f"{self.info.source}; give a plain number, or {PLAIN_UNIT}"
+                )
+        return converted
 
 
 def _code(value: Any) -> str:

@@ -28,7 +28,7 @@ def to_array(name: str, value: Any, wanted: str = "") -> tuple[np.ndarray, str]:
     if library_of(value):
         numbers, unit = split(value, wanted)
         return to_array(name, numbers)[0], unit
-    if isinstance(value, list | tuple | deque | KeysView | ValuesView):
+    if isinstance(value, list | tuple | deque | KeysView | ValuesView) or _has_rows(value):
         return _from_items(name, list(value), wanted)
     if isinstance(value, np.ndarray) and hasattr(value, "mask"):
         return with_gaps(name, to_array(name, value.data)[0], np.ma.getmaskarray(value)), ""
@@ -79,6 +79,18 @@ def _floats(name: str, checked: np.ndarray, array: np.ndarray) -> np.ndarray:
             "need; return them apart, or as text"
         )
     return array.astype(float)
+
+
+def _has_rows(value: Any) -> bool:
+    """Say whether an object is like a list of arrays or lists, as Neo's `SpikeTrainList` is."""
+    kind = type(value)
+    is_like_list = all(hasattr(kind, name) for name in ("__len__", "__getitem__"))
+    if not is_like_list or any(hasattr(kind, name) for name in ("__array__", "keys", "shape")):
+        return False
+    try:
+        return isinstance(next(iter(value)), np.ndarray | list | tuple)
+    except Exception:  # It is empty, or NumPy will say what is wrong with it.
+        return False
 
 
 def _unfit(name: str, value: Any) -> Unstorable:

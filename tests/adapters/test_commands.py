@@ -201,6 +201,8 @@ def test_bad_input_is_refused_before_any_work(here, keys, said):
     ("line", "keys", "said"),
     [
         ("echo no input >&2; exit 3", {}, "sh ended with exit status 3: no input"),
+        ("echo cause >&2; echo stop >&2; seq 99; exit 2", {}, "exit status 2: cause | stop"),
+        ("echo syntax error >&2", {}, "It printed last: syntax error"),
         ("echo sum = 1", {}, "output 'total': nothing that the point printed matches"),
         ("true", {"outputs": {"v": {"file": "old.dat"}}}, "wrote no file old.dat; the one that is"),
         ("touch a.o b.o", {"outputs": {"v": {"file": "*.o"}}}, "wrote 2 files that match"),

@@ -16,6 +16,7 @@ import simlib
 from simlib.adapters.base import Invocation
 from simlib.adapters.script import Script
 from simlib.cli import main
+from simlib.commands.starter import study_for
 
 SCRIPT = """
     '''A script as people write them.'''
@@ -110,7 +111,8 @@ def test_random_scripts_equal_hand_edits(here):
         ("g = 1\nfor g in (1, 2): y = g", "g", "set twice"),
         ("g = 1\nif True:\n    g = 2\ny = g", "g", "set twice"),
         ("g = 1\ndef f():\n    global g\n    g = 3\nf()\ny = g", "g", "set twice"),
-        ("g = h = 1\ny = g + h", "g", "not set by a plain assignment"),
+        ("g = 1\ng = 2\ng = 3\ny = g", "g", r"set 3 times \(.*1, .*2 and .*3\); put the value"),
+        ("g = h = []\ny = g + h", "g", "the same object .* on a line of its own"),
         ("if True:\n    g = 1\ny = g", "g", "not set by a plain assignment"),
         ("def main():\n    g = 1\n    return g\ny = main()", "g", "belongs to the function main"),
         ("g = 1\ny = 2", "g", "nothing reads it after run.py, line 1"),
@@ -120,7 +122,7 @@ def test_random_scripts_equal_hand_edits(here):
         ("import other\nif 1: other.g = 5\ny = other.g", "g", "set twice"),
         ("from other import *\ng = 5\ny = g", "other.g", "nothing reads it"),
         ("import other, twin\ny = other.g + twin.g", "g", "may mean 'other.g' or 'twin.g'|'twin"),
-        ("from brian2 import *\nrate = 1 / (5 * ms)\ny = rate", "rate", "not a number times"),
+        ("from brian2 import *\nt = f(5 * ms)\ny = t", "t", "as a number times a unit"),
         ("p.add_argument('--g')\ny = 1", "g", "nothing reads it"),
         ("p.add_argument('--g', type=bool)\ny = a.g", "g", "takes any text for true"),
     ],
@@ -154,6 +156,8 @@ def test_what_cannot_be_set_soundly_is_refused(here, code, name, said):
         ("g = 1\nx = g", "g", "output 'y' is missing at the script's end (NameError"),
         ("g = 1\ny = 1 / (g - 2)", "g", "ZeroDivisionError: division by zero (run.py, line 2)"),
         ("g = 1\ny = g\nraise SystemExit(3)", "g", "SystemExit: 3"),
+        ("g = 1\nprint('no', g)\nraise SystemExit(3)", "g", "3 (run.py, line 3): no 2"),
+        ("g = 1\nraise OSError() from KeyError(g)", "g", "OSError, caused by KeyError: 2 (run.py"),
     ],
 )
 def test_a_point_fails_if_its_value_did_nothing(here, failure, code, name, said):
@@ -210,6 +214,58 @@ def test_a_constant_keeps_its_unit(here, sweep):
     assert found.y.values.tolist() == [[tau * 1e-3, 3 * 1e-3 / 1e-2**2] for tau in (5, 20)]
     with pytest.raises(simlib.StudyError, match="'5 mV' has a unit of another kind than 'ms'"):
         simlib.run_sweep("run.py", fixed={"tau": "5 mV"})
+
+
+DERIVED = """
+    import units as u
+    from units import *
+    pre = 10*ms
+    post = pre
+    VT, slope = -50*u.mV, 2*u.mV
+    cut = VT + 5*slope
+    leak = 1./(100*Mohm)
+    area = 200*um**2
+    g_na = (100*mS*cm**-2) * area
+    g_k = (30*mS*cm**-2) * area
+    up = down = 20*ms; n = m = 5  # A remark.
+    unknown = max(pre, post)
+    y = {"post": post, "cut": cut, "leak": leak, "g_na": g_na, "g_k": g_k, "up": up, "down": down}
+    y |= {"n": n, "m": m, "unknown": unknown}
+"""
+
+
+def test_derived_and_chained_constants_get_quantities(here):
+    here.write("units.py", "ms, mV, Mohm, um, cm, mS = 1e-3, 1e-3, 1e6, 1e-6, 1e-2, 1e-3")
+    code = here.write("run.py", DERIVED)
+    script = Script(code, None, here.folder, Invocation(outputs={"y": "y"}))
+    given = {"post": "0.005 s", "cut": "-30 mV", "leak": "20 nS", "g_na": "3 uS", "up": 7, "m": 6}
+    point = script.convert(given | {"g_k.factor": "50 mS/cm**2"})
+    units = [script.parameter(name).unit for name in point]
+    assert units == ["ms", "mV", "uS", "S", "ms", "1", "mS*cm**-2"]
+    edited = script.files_for(script.bind(point | {"seed": 0}))["run.py"]
+    said = subprocess.check_output([sys.executable, "-S", "-c", edited + b"print(y)"])
+    expected = {"post": 5e-3, "cut": -0.03, "leak": 2e-8, "g_na": 3e-6, "g_k": 1e-7, "up": 7e-3}
+    assert eval(said) == pytest.approx(expected | {"down": 0.02, "n": 5, "m": 6, "unknown": 0.01})
+    with pytest.raises(simlib.StudyError, match=r"'10 ms' has a unit, .* run\.py, line 13; give"):
+        script.convert({"unknown": "10 ms"})
+    with pytest.raises(simlib.StudyError, match=r"'g_k\.factor' is a part of 'g_k'"):
+        script.with_defaults({"g_k": 1, "g_k.factor": 1})
+
+
+def test_an_attribute_that_only_a_library_reads(here, sweep):
+    code = (
+        "from decimal import *\ncontext = getcontext()\ncontext.prec = 5\ny = str(1 / Decimal(3))"
+    )
+    here.write("run.py", code)
+    found = sweep("run.py", grid={"context.prec": [1, 2]}, outputs=["y"])
+    assert found.y.values.tolist() == ["0.3", "0.33"]
+
+
+def test_a_constant_of_a_file_that_a_template_replaces_is_refused(here):
+    here.write("run.py", "a = 1\nb = 2\ny = a + b")
+    here.write("t", "a = 1\nb = {{k}}\ny = a + b")
+    with pytest.raises(simlib.StudyError, match="is written from a template; put a field there"):
+        simlib.run_sweep("run.py", templates={"run.py": "t"}, fixed={"a": 2, "k": 3})
 
 
 @pytest.mark.slow
@@ -289,7 +345,7 @@ def test_a_study_with_figures_kept_from_another_folder(here, capsys):
     assert "#   slope: [1.0]   # run.py, line 5\n" in text
     assert "#   y: y\n" in text
     text = text.replace("# grid", "grid").replace("#   slope: [1.0", "  slope: [1.0, 2")
-    Path("sub/study.yaml").write_text(text.replace('# keep: ["*.png"', 'keep: [log.txt, "*.png"'))
+    Path("sub/study.yaml").write_text(text.replace("# keep:", "keep:"))
     assert yaml.safe_load(text)["sweeps"]["run"]["grid"] == {"slope": [1.0, 2]}
     here.simlib("run", "sub/study.yaml")
     found = here.store("run")
@@ -301,6 +357,55 @@ def test_a_study_with_figures_kept_from_another_folder(here, capsys):
     assert "0 runs computed" in here.simlib("run", "sub/study.yaml")
     assert (folders[1] / "line.png").read_bytes() == picture
     assert "2 of 2 points, none wrong" in here.simlib("verify", "sub/study.yaml")
+
+
+@pytest.mark.parametrize(
+    ("code", "wanted", "unwanted"),
+    [
+        ("import sys\nn = int(sys.argv[1])\nplt.show()", "\n    # arguments: [", "keep"),
+        ("sim, options = get_simulator()", "\n    arguments: [nest]", "argv"),
+        ("savefig(f'v{n}')\nopen('in')\nopen('o', 'w')", '# keep: ["v*.png", o]', "arguments"),
+        (
+            "from brian2 import *\ng = (9*mS*cm**-2) * a\ny = g",
+            "g.factor: [9.0 mS*cm**-2]",
+            "g: [9",
+        ),
+    ],
+)
+def test_init_suggests_what_the_script_needs(here, code, wanted, unwanted):
+    text = study_for(here.write("run.py", code), here.folder)
+    assert wanted in text
+    assert unwanted not in text
+
+
+def test_a_notebooks_error_names_its_cell_unless_that_may_raise(here, sweep, failure):
+    book = json.loads(notebook("y = 1", "y = 2\n1 / 0\ny = 3", "y +", "y *= 10"))
+    book["cells"][3]["metadata"] = tags = {"tags": ["raises-exception"]}
+    book["cells"][2]["metadata"] = tags
+    here.write("a.ipynb", json.dumps(book))
+    assert sweep("a.ipynb", outputs=["y"]).y == 20
+    del book["cells"][2]["metadata"]
+    here.write("a.ipynb", json.dumps(book))
+    assert failure("a.ipynb", outputs=["y"]).endswith("by zero (a.ipynb, code cell 2, line 2)")
+
+
+def test_equal_replicates_are_named_though_the_script_times_itself(here, sweep, capfd):
+    code = "import random, time\nstart = time.time()\nown = 4\ny = random.Random(own).random()\n"
+    here.write("run.py", code + "end = time.time()\ntook = end - start")
+    sweep("run.py", seeds=2)
+    assert "with 'derive: {NAME: seed}'" in capfd.readouterr().err
+    found = sweep("run.py", seeds=2, derive={"own": "seed"})
+    assert found.y.values.tolist() == [random.Random(seed).random() for seed in (0, 1)]
+    assert "same results" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("python", [None, sys.executable])
+def test_an_object_like_a_list_of_unequal_rows(here, sweep, python):
+    code = "import collections\ny = collections.UserList([[1.0], [2.0, 3.0]])"
+    here.write("run.py", code)
+    np.testing.assert_equal(
+        sweep("run.py", outputs=["y"], python=python).y.values, [[1, np.nan], [2, 3]]
+    )
 
 
 def test_another_python_with_no_packages(lab, sweep, bare_python, capfd):

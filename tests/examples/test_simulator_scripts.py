@@ -19,7 +19,9 @@ BRIAN2 = """
     from brian2 import *
     prefs.codegen.target = "numpy"
     seed(3)
-    tau = 10*ms
+    defaultclock.dt = 0.1*ms
+    usual = 30*ms
+    tau = usual + 0*ms
     drive = 1.5
     cells = NeuronGroup(5, "dv/dt = (drive - v)/tau + 0.2*xi*tau**-0.5 : 1", method="euler",
                         threshold="v > 1", reset="v = 0")
@@ -34,6 +36,7 @@ NEST = """
     import matplotlib.pyplot as plt
     rate = 8000.0
     cell = {"tau_m": 10.0, "C_m": 250.0}
+    nest.resolution = 0.1
     nest.rng_seed = 5
     cells, recorder = nest.Create("iaf_psc_alpha", 5, cell), nest.Create("spike_recorder")
     nest.Connect(nest.Create("poisson_generator", {"rate": rate}), cells, syn_spec={"weight": 12.0})
@@ -54,11 +57,23 @@ NEURON = """
     h.run()
 """
 CASES = {
-    "brian2": (BRIAN2, "spikes.t[:]", {"tau": ("10*ms", [5, 20]), "drive": ("1.5", [2.0, 3.0])}),
+    "brian2": (
+        BRIAN2,
+        "spikes.t[:]",
+        {
+            "tau": ("usual + 0*ms", [5, 20]),
+            "drive": ("1.5", [2.0, 3.0]),
+            "defaultclock.dt": ("0.1*ms", [0.5, 0.2]),
+        },
+    ),
     "nest": (
         NEST,
         "recorder.events['times']",
-        {"rate": ("8000.0", [9000.0, 12000.0]), "cell.tau_m": ("10.0", [12.0, 20.0])},
+        {
+            "rate": ("8000.0", [9000.0, 12000.0]),
+            "cell.tau_m": ("10.0", [12.0, 20.0]),
+            "nest.resolution": ("0.1", [0.5, 0.25]),
+        },
     ),
     "neuron": (NEURON + "    h('quit()')\n", "v", {"amplitude": ("5.0", [10.0, 40.0])}),
 }
@@ -78,7 +93,7 @@ def test_a_script_equals_direct_runs(project, monkeypatch, simulator):
     for point in points:
         edited = textwrap.dedent(code).replace("h('quit()')", "")
         for name, (old, _) in values.items():
-            edited = edited.replace(old, str(point[name]) + "*ms" * old.endswith("ms"), 1)
+            edited = edited.replace(old, str(point[name]) + "*ms" * ("ms" in old), 1)
         edited += f"import numpy\nprint('\\nY', numpy.array({output}).tolist())"
         variables = os.environ | {"MPLBACKEND": "Agg"}
         said = subprocess.check_output([sys.executable, "-c", edited], env=variables, text=True)
@@ -92,7 +107,7 @@ def test_init_lists_a_brian2_scripts_quantities_and_monitors(project, monkeypatc
     project.write("run.py", BRIAN2)
     assert main(["init", "--from", "run.py"]) == 0
     text = (project.folder / "study.yaml").read_text()
-    assert "#   tau: [10.0 ms]" in text
+    assert "#   usual: [30.0 ms]" in text
     assert "\n      spikes_t: spikes.t\n      spikes_i: spikes.i\n" in text
     assert "\n      trace_v: trace.v\n" in text
     assert main(["check", "study.yaml"]) == 0
