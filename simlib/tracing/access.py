@@ -18,6 +18,8 @@ class Op(Enum):
     # Delete a name, or put another file under it.
     REPLACE = auto()
     MKDIR = auto()
+    # Open a folder in order to delete all that is in it.
+    EMPTY = auto()
     # List the names that match a glob pattern.
     LIST = auto()
     # Open an SQLite database for reading and writing.

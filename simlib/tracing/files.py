@@ -145,6 +145,10 @@ class FileTracker:
         """Get ready for an access to a file. Raises `RetryChunk` if it must not happen yet."""
         if access.op is Op.LIST:
             self._list(access)
+        elif access.op is Op.EMPTY:
+            if not self.writes_back and (file := self.locate(access)) and not file.private:
+                self.has_written = True
+                self._made_private(file, access._replace(op=Op.REPLACE))
         elif file := self.locate(access):
             if not (self.writes_back or file.private or access.op in _LOOKS):
                 file = self._made_private(file, access)
@@ -168,12 +172,19 @@ class FileTracker:
         # A write must not reach a real file through a link that stands for a copy of it.
         if self.sandbox and not private and name != path and access.op not in _LOOKS:
             links = [*reversed(Path(name).parents), *[name] * (access.op is not Op.REPLACE)]
-            if any(self.sandbox.copy_moved_link(str(link)) for link in links):
-                return self.locate(access)
+            for link in links:
+                if source := self.sandbox.copy_moved_link(str(link)):
+                    self._read_copied(source)
+                    return self.locate(access)
         if target != name and self.scope.ignores(target, by_user=True):
             return None
         inside = not self.sandbox and name.startswith(os.path.join(self.working_dir, ""))
         relative = inside or bool(self.sandbox and self.sandbox.real_path(path) != path)
+        # A link that is thrown away with the sandbox cannot name a dependency.
+        if self.sandbox and relative and name != target and not self.writes_back:
+            kept = os.path.basename(name) * (access.op in (Op.REPLACE, Op.MKDIR))
+            name, relative = self.sandbox.behind_new_links(os.path.dirname(name) if kept else name)
+            name = os.path.join(name, kept) if kept else name
         return File(name, target, on_disk, private, relative)
 
     def shared_reads(self) -> list[Use]:
@@ -229,7 +240,7 @@ class FileTracker:
             if not (is_same or self.writes_back) and target.startswith(self.working_dir + os.sep):
                 self._notes.append(
                     f"points change your own {target}, since it is a database or they reach it "
-                    "from outside their sandbox, as by its full path"
+                    "from outside their sandbox, as by its full path or after 'cd' into a link"
                 )
         if back:
             back.remove_deleted_shares()
@@ -267,6 +278,16 @@ class FileTracker:
         self.sandbox.make_private(target, content=content)
         return self.locate(access) or file
 
+    def _read_copied(self, source: str) -> None:
+        """Depend on a real file, or on all in a real folder, of which the point has got a copy."""
+        inside = [os.path.join(top, name) for top, _, names in os.walk(source) for name in names]
+        if os.path.isdir(source):
+            self._list(Access(Op.LIST, os.path.join(glob.escape(source), "**/*"), by_user=True))
+        for name in inside or [source]:
+            if not self.scope.ignores(name, by_user=True):
+                real = os.path.realpath(name)
+                self._read(File(name, real, real, False, True), Access(Op.READ, name))
+
     def _say_what_is_lost(self, written: Collection[str]) -> None:
         adapter, back = self._code.adapter, self._write_back
         if adapter and back and self.sandbox and not adapter.invocation.uses_files:
@@ -279,7 +300,9 @@ class FileTracker:
 
     def _use(self, file: File, access: Access) -> None:
         op, flags = access.op, access.flags
-        if not file.private:
+        # After `mv a b`, b leads to the real a, and not to what the point then writes as a.
+        is_moved = file.relative and file.name == file.target and not self.writes_back
+        if not (file.private or is_moved):
             self._write_back_early(file.target)
         if op in _LOOKS:
             self._read(file, access)

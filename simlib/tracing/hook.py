@@ -31,8 +31,8 @@ _CHANGES: dict[str, list[tuple[Op, int]]] = {
     "os.rmdir": [(Op.REPLACE, 0)],
     "os.mkdir": [(Op.MKDIR, 0)],
 }
-# The kernel tells neither patterns, nor who asked, nor that a file is about to be a database.
-_WITH_KERNEL = frozenset({"open", "sqlite3.connect", *_LISTINGS, *_STARTS})
+# The kernel tells neither patterns, nor who asked, nor what a file or a folder is opened for.
+_WITH_KERNEL = frozenset({"open", "sqlite3.connect", "shutil.rmtree", *_LISTINGS, *_STARTS})
 _WITHOUT_KERNEL = _WITH_KERNEL | {"import", "ctypes.dlopen", "os.truncate", *_CHANGES}
 # These start programs without an audit event.
 _SPAWNERS = ("popen_spawn_posix", "popen_forkserver", "popen_loky_posix")
@@ -134,6 +134,9 @@ class Hook:
         elif event == "ctypes.dlopen":
             if not _is_a_librarys_own(frame):
                 yield Access(Op.UNSEEN)
+        elif event == "shutil.rmtree":
+            if given[-1] is None:
+                yield Access(Op.EMPTY, _absolute(given[0]))
         elif event == "os.truncate":
             yield Access(Op.WRITE, _absolute(given[0]), os.O_WRONLY)
         elif given[-1] in (-1, None):

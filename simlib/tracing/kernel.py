@@ -208,10 +208,16 @@ class Listener:
             )
             if op is Op.READ and flags & os.O_DIRECTORY:
                 # For Python's own listings, the audit hook knows the pattern and the reason.
+                if by_program and _program_of(thread) == "rm":
+                    yield Access(Op.EMPTY, path, 0, True)
                 if by_program:
                     yield Access(Op.LIST, os.path.join(glob.escape(path), "*"), 0, True)
             else:
                 yield Access(op, path, flags & 0xFFFFFFFF, by_program)
+
+
+def _program_of(thread: int) -> str:
+    return os.path.basename(os.readlink(f"/proc/{thread}/exe"))
 
 
 def _spare_shell(thread: int, action: int) -> None:
@@ -221,7 +227,7 @@ def _spare_shell(thread: int, action: int) -> None:
     missing, just because a background job has ended. Other programs may rely on being interrupted.
     """
     with suppress(OSError):
-        if action and os.path.basename(os.readlink(f"/proc/{thread}/exe")) in ("dash", "busybox"):
+        if action and _program_of(thread) in ("dash", "busybox"):
             flags = int.from_bytes(_read(thread, action + 8, 8), sys.byteorder) | _SA_RESTART
             with open(f"/proc/{thread}/mem", "r+b", buffering=0) as memory:
                 os.pwrite(memory.fileno(), flags.to_bytes(8, sys.byteorder), action + 8)

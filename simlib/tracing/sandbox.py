@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from simlib.tracing.access import without_dots
 from simlib.tracing.ledger import Ledger
 from simlib.utils import files
 from simlib.utils.hashing import MISSING, StatKey, digest_as_file, same_content, stat_key
@@ -25,6 +26,7 @@ LARGEST_COPY_BYTES = 1_000_000
 _MOST_ENTRIES = 500
 _MOST_BYTES = 16_000_000
 _MOST_ABOVE = 2000
+_MOST_LINKS_IN_A_PATH = 40
 _OUR_RESULTS = ("cache", "figures", "logs", "report.html", "claims.csv")
 _SQLITE_HEADER = b"SQLite format 3\0"
 # Folders get this time, so that a new or deleted name shows however coarse the clock is.
@@ -239,16 +241,35 @@ class Sandbox:
                 return
             os.replace(new, inside)
 
-    def copy_moved_link(self, path: str) -> bool:
-        """If a point has moved or copied one of our links to `path`, put its content there."""
+    def behind_new_links(self, path: str) -> tuple[str, bool]:
+        """Follow the links in a path that the point has made or moved, and no others.
+
+        Say too whether the path still starts from the working folder, and so moves with it.
+        """
+        for _ in range(_MOST_LINKS_IN_A_PATH):
+            parts = map(str, (*reversed(Path(path).parents), path))
+            link = next((part for part in parts if os.path.islink(self.root + part)), "")
+            if not (link and self.is_written(link)):
+                break
+            text, rest = os.readlink(self.root + link), path[len(link) :]
+            followed = without_dots(os.path.join(self.root + os.path.dirname(link), text) + rest)
+            if (path := self.real_path(followed)) == followed:
+                return path, text.startswith(_LINK_MARK + os.sep) or not os.path.isabs(text)
+        return path, True
+
+    def copy_moved_link(self, path: str) -> str:
+        """If a point has moved or copied one of our links to `path`, put its content there.
+
+        Return the real file or folder that was copied, or "".
+        """
         with suppress(OSError):
             target = os.readlink(inside := self.root + path)
             is_moved = target.startswith(_LINK_MARK + os.sep) and target != _LINK_MARK + path
             if is_moved and self._is_mirrored(os.path.dirname(path)):
                 os.unlink(inside)
                 (shutil.copytree if os.path.isdir(target) else shutil.copy2)(target, inside)
-                return True
-        return False
+                return target.removeprefix(_LINK_MARK)
+        return ""
 
     def scan(self) -> Changes:
         """Compare the sandbox with its first state. No link is followed."""

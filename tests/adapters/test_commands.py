@@ -115,6 +115,44 @@ def test_a_script_writes_through_no_link_nor_does_verify(lab, sweep, capfd):
     assert sweep("run.py", **keys).y[0, 4] == 18
 
 
+@pytest.mark.parametrize(
+    "code",
+    [
+        "os.symlink('small', 'x')",
+        "os.symlink('large', 'w'); os.symlink('w', 'x'); open('x', 'a').write('more')",
+        "os.rename('large', 'x'); open('large', 'w').write('0')",
+        "shutil.move('.data', 'd'); open('d/deep/a', 'a').write('0'); os.rename('d/deep/a', 'x')",
+        "shutil.copy('.data/deep/a', 'x'); shutil.rmtree('.data/deep'); shutil.rmtree('.data')",
+    ],
+)
+def test_a_file_that_is_linked_moved_or_deleted_stays_and_counts(lab, sweep, code):
+    lab.write("run.py", f"import os, shutil\n{code}\ny = int(open('x').read(1))")
+    for digit in "78":
+        for name, size in {"large": 2**20, "small": 1, ".data/deep/a": 1}.items():
+            lab.write(name, digit * size)
+        before = files_here()
+        assert sweep("run.py", outputs=["y"]).y == int(digit)
+        assert files_here() == before
+
+
+def test_a_function_depends_on_a_linked_folder_that_it_copies_and_changes(lab, tracing):
+    if tracing != "kernel":
+        pytest.skip("a program's writes are not seen")
+    lab.model("return int(sh('cp -r .case run; echo 0 >> run/gain; head -1 run/gain; rm -r run'))")
+    for gain in (7, 8):
+        lab.write(".case/gain", f"{gain}\n")
+        assert lab.sweep() == [gain]
+
+
+def test_rm_empties_no_real_folder(lab, sweep, tracing):
+    if tracing != "kernel":
+        pytest.skip("a program's deletions are not seen")
+    kept = lab.write(".out/old/v.dat", "1")
+    command = ["sh", "-c", "rm -r .out/old && echo total = $(ls .out/ | wc -l)"]
+    assert sweep(command=command, outputs=TOTAL).total == 0
+    assert kept.exists()
+
+
 def test_a_program_changes_no_large_file_or_the_run_says_so(lab, sweep, tracing, capfd):
     lab.write("ref.dat", "9" * 2**20)
     lab.write("run.sh", 'echo $1 > "ref".dat')
