@@ -7,7 +7,7 @@ import symtable
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import decode_source
 from typing import Any
 
@@ -41,7 +41,8 @@ class Constant:
     `route` is the variable's name, and the keys that lead to an entry of it. `start` and `end` are
     the bytes of the file to replace, which leave out a `unit` that follows. `check` has the
     expression that must end up equal to the assigned one, and that one's text around the value.
-    The new value is written between the two texts of `around`.
+    The new value is written between the two texts of `around`. With `only_in_dict`, the variable
+    may be a library's object, and the check applies only if it proves to be a plain dict.
     """
 
     module: str
@@ -53,6 +54,7 @@ class Constant:
     unit: str
     check: tuple[str, str, str] | None
     around: tuple[str, str] = ("", "")
+    only_in_dict: bool = False
 
 
 class Source:
@@ -190,7 +192,9 @@ def find_constants(
                 is_rebound = _check_bindings(source, statement, route, sources)
                 # A library may read an attribute of its own, and may change it, as in `G.v = 0`.
                 is_data = _is_data(source, route, sources)
-                is_read = route[-1] in read_by_outputs or not is_data
+                is_read = route[-1] in read_by_outputs or not (
+                    is_data or _is_unknown_to_own_object(source, route, sources)
+                )
                 if not (is_read or _is_used(source, route, sources)):
                     raise StudyError(
                         f"nothing reads it after {source.place(value)}, so it would do nothing"
@@ -198,10 +202,10 @@ def find_constants(
             except StudyError as error:
                 refusals[source.module, route] = str(error)
                 continue
-            checked = is_data and not is_rebound
+            checked = not is_rebound and (is_data or len(route) == 2)
             for each in _constants(source, statement, route, access, value, checked):
                 if isinstance(each, Constant):
-                    constants.append(each)
+                    constants.append(replace(each, only_in_dict=not is_data))
                 else:
                     refusals[source.module, each[0]] = each[1]
         for function in (node for node in source.nodes if isinstance(node, ast.FunctionDef)):
@@ -348,6 +352,26 @@ def _is_data(source: Source, route: Route, sources: Sequence[Source]) -> bool:
         if not (any(map(_is_compound, [*made, *bound])) or ".".join(map(str, owner)) in modules):
             return False
     return True
+
+
+def _is_unknown_to_own_object(source: Source, route: Route, sources: Sequence[Source]) -> bool:
+    """Say whether `a.b` is set on an object of the script's own, whose code never mentions b."""
+    bound = source.bindings.get(route[0], [])
+    if len(route) != 2 or len(bound) != 1:
+        return False
+    nodes = [node for other in sources for node in other.nodes]
+    if isinstance(made := bound[0], ast.Import):
+        modules = {other.module for other in sources}
+        is_own = any(a.asname == route[0] and a.name in modules for a in made.names)
+    else:
+        call = getattr(made, "value", None)
+        name = last_name(call) if isinstance(call, ast.Call) else ""
+        classes = [node for node in nodes if isinstance(node, ast.ClassDef) and node.name == name]
+        is_own = bool(classes) and not any(each.bases or each.keywords for each in classes)
+    mentioned = {node.id for node in nodes if isinstance(node, ast.Name)}
+    mentioned.update(node.name for node in nodes if isinstance(node, ast.FunctionDef))
+    mentioned.update(name for other in sources for name in other.attributes_read)
+    return is_own and mentioned.isdisjoint((route[1], "__setattr__", "__setitem__"))
 
 
 def _is_used(source: Source, route: Route, sources: Sequence[Source]) -> bool:

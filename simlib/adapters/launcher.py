@@ -26,6 +26,7 @@ import threading
 import traceback
 import types
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -41,6 +42,19 @@ class Failure(Exception):
     """The point has failed, and the message says all."""
 
 
+class Check(NamedTuple):
+    """What must hold at a script's end, if the value of the parameter `name` was used."""
+
+    name: str
+    # This module was imported, and has this variable.
+    module: str
+    variable: str
+    # These two expressions are equal; with `only_in_dict`, only if the variable is a plain dict.
+    left: str = ""
+    right: str = ""
+    only_in_dict: bool = False
+
+
 class Script(NamedTuple):
     """A script, as it is to run for one point."""
 
@@ -48,10 +62,9 @@ class Script(NamedTuple):
     # Its code, if that is not the file's content.
     code: bytes | None
     arguments: list[str]
-    # Those of the arguments that argparse must take; and for each constant that was set, its name,
-    # its module, and two expressions that must be equal at the end.
+    # Those of the arguments that argparse must take; and the fields of a `Check` for each constant.
     options: list[str]
-    checks: list[tuple[str, str, str, str]]
+    checks: list[tuple[Any, ...]]
     # Expressions by name. If there are none, those of the `variables` that hold numbers count.
     outputs: dict[str, str]
     variables: list[str]
@@ -164,8 +177,8 @@ class ScriptRun:
         for word in script.options:
             if word not in self._parsed:
                 raise Failure(f"the script's parser was never given {word}, so that did nothing")
-        for name, module, left, right in script.checks:
-            _check(name, module, left, right)
+        for check in script.checks:
+            _check(*check)
         found = {}
         for name, expression in script.outputs.items():
             try:
@@ -212,11 +225,16 @@ def close_files() -> None:
     ctypes.CDLL(None).fflush(None)
 
 
-def _check(name: str, module: str, left: str, right: str) -> None:
+def _check(
+    name: str, module: str, variable: str, left: str, right: str, only_in_dict: bool
+) -> None:
     if module not in sys.modules:
         raise Failure(f"the script never imported {module}, so {name!r} did nothing")
     variables = vars(sys.modules[module])
     try:
+        is_dict = type(eval(variable, variables)) is dict
+        if not left or (only_in_dict and not is_dict):
+            return
         now, given = eval(left, variables), eval(right, variables)
         # A list or a dict may be changed in place.
         is_kept = (
@@ -253,7 +271,7 @@ def portable(value: Any, name: str) -> Any:
     library = type(value).__module__.partition(".")[0]
     if type(value) in _PLAIN:
         return value
-    if isinstance(value, dict) or hasattr(value, "columns") or hasattr(value, "data_vars"):
+    if isinstance(value, Mapping) or hasattr(value, "columns") or hasattr(value, "data_vars"):
         has_index = getattr(getattr(value, "index", None), "name", None)
         items = (value.reset_index() if has_index else value).items()
         return {portable(key, name): portable(item, f"{name}.{key}") for key, item in items}

@@ -152,9 +152,8 @@ class Script(Adapter):
         for name, (target, value) in given.items():
             if isinstance(target, Option):
                 (flags if target.flag else positional).extend(target.words(value))
-            elif target.check:
-                left, before, after = target.check
-                checks.append((name, target.module, left, f"({before}{_code(value)}{after})"))
+            else:
+                checks.append(tuple(_check_of(name, target, value)))
         words = [fill(word, values) for word in self.invocation.words]
         code = self._edited(values).get(_MAIN, self._contents[_MAIN]) if self._is_notebook else None
         wants_all = self.invocation.stores_all
@@ -294,6 +293,15 @@ def load_script(
     """Return the model that runs a script in `folder`, or a notebook in its own."""
     script = Script(path, interpreter, folder, invocation)
     return script.as_model(reference, FILE_PREFIX + path.stem, path.stem, script.sources)
+
+
+def _check_of(name: str, target: Constant, value: Any) -> launcher.Check:
+    check = launcher.Check(name, target.module, target.route[0])
+    if not target.check:
+        return check
+    left, before, after = target.check
+    right = f"({before}{_code(value)}{after})"
+    return check._replace(left=left, right=right, only_in_dict=target.only_in_dict)
 
 
 def _is_plain_constant(target: Constant | Option) -> bool:

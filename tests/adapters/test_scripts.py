@@ -112,6 +112,8 @@ def test_random_scripts_equal_hand_edits(here):
         ("g = 1\nif True:\n    g = 2\ny = g", "g", "set twice"),
         ("g = 1\ndef f():\n    global g\n    g = 3\nf()\ny = g", "g", "set twice"),
         ("g = 1\ng = 2\ng = 3\ny = g", "g", r"set 3 times \(.*1, .*2 and .*3\); put the value"),
+        ("class C:\n    tau = 1\nc = C()\nc.tua = 5\ny = c.tau", "c.tua", "nothing reads it"),
+        ("import other as o\no.h = 4\ny = o.g", "o.h", "nothing reads it"),
         ("g = h = []\ny = g + h", "g", "the same object .* on a line of its own"),
         ("if True:\n    g = 1\ny = g", "g", "not set by a plain assignment"),
         ("def main():\n    g = 1\n    return g\ny = main()", "g", "belongs to the function main"),
@@ -146,6 +148,13 @@ def test_what_cannot_be_set_soundly_is_refused(here, code, name, said):
         ),
         ("g = 1\nfrom other import *\ny = g", "g", "the script has made it 1"),
         ("y = 1\nraise SystemExit\ng = 1\nprint(g)", "g", "ended before it set 'g'"),
+        ("y = 1\nraise SystemExit\ng = 1\ng = g * 2", "g", "ended before it set 'g'"),
+        (
+            "if 0: from units import *\ny = 1\nraise SystemExit\ng = 5*mS * y\nprint(g)",
+            "g.factor",
+            "ended before it set 'g.factor'",
+        ),
+        ("p = {}.copy()\np['a'] = 1\np.update(a=7)\ny = p['a']", "p.a", "has made it 7"),
         ("y = 1\nif not y:\n    import other\n    y = other.g", "g", "never imported other"),
         (
             "import argparse\np = argparse.ArgumentParser()\np.add_argument('--g', default=1)\n"
@@ -259,6 +268,17 @@ def test_an_attribute_that_only_a_library_reads(here, sweep):
     here.write("run.py", code)
     found = sweep("run.py", grid={"context.prec": [1, 2]}, outputs=["y"])
     assert found.y.values.tolist() == ["0.3", "0.33"]
+
+
+def test_an_object_may_change_the_attribute_that_was_set(here, sweep):
+    code = "class Cell:\n    def step(self):\n        self.v += 1\n        return self.v\n"
+    here.write("run.py", code + "cell = Cell()\ncell.v = 0\ny = cell.step()")
+    assert sweep("run.py", fixed={"cell.v": 4}, outputs=["y"]).y == 5
+
+
+def test_a_mapping_from_another_python_keeps_its_values(here, sweep):
+    here.write("run.py", "import collections\ny = collections.UserDict(a=2)")
+    assert sweep("run.py", outputs=["y"], python=sys.executable)["y.a"] == 2
 
 
 def test_a_constant_of_a_file_that_a_template_replaces_is_refused(here):
