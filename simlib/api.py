@@ -45,6 +45,7 @@ def run_sweep(
     points: Sequence[Mapping[str, Any]] | str | Path | None = None,
     sample: Mapping[str, Any] | None = None,
     search: Mapping[str, Any] | None = None,
+    infer: Mapping[str, Any] | None = None,
     refine: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     fixed_from: "str | Path | Mapping[str, Any] | xr.Dataset | None" = None,
@@ -76,14 +77,15 @@ def run_sweep(
     model
         A built-in model's name, "file.py:function", "package.module:function", a script or a
         notebook, or a function defined at the top level of a file. Files are run as they are.
-    grid, points, sample, search, refine, fixed, labels, derive, exclude, seeds
+    grid, points, sample, search, infer, refine, fixed, labels, derive, exclude, seeds
         As in a study file. Paths start from the working directory.
     command, python, arguments, templates, outputs
         As in a study file. A `command` takes the place of `model`.
     timeout_s, retries, isolate, keep, max_keep_mb, cores_per_point, mem_mb_per_point
         As in a study file.
     fixed_from
-        A YAML file of values, or a search: its Dataset, or the `name` that it was kept under.
+        A YAML file of values, or a fit: its Dataset, or the `name` that it was kept under. For
+        several points of a posterior or a front, `{"source": fit, "draws": 50}`.
     name
         If given, the store is kept as `<results_dir>/<name>.zarr`, and a large one is opened
         lazily. A later call with the same name leaves this Dataset as it is.
@@ -104,7 +106,7 @@ def run_sweep(
     given: dict[str, Any]
     given = {"grid": grid, "points": points, "sample": sample, "fixed": fixed, "seeds": seeds}
     given |= {"search": search, "refine": refine, "fixed_from": fixed_from, "labels": labels}
-    given |= {"derive": derive, "exclude": exclude}
+    given |= {"infer": infer, "derive": derive, "exclude": exclude}
     given |= {"timeout_s": timeout_s, "retries": retries, "isolate": isolate, "keep": keep}
     given |= {"command": command, "python": python, "arguments": arguments, "outputs": outputs}
     given |= {"templates": templates, "max_keep_mb": max_keep_mb}

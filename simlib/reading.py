@@ -72,11 +72,11 @@ def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":
         return cache.locate(keys), last_failures(cache, study.results_dir, keys)
 
     # Until its first points are known, an adaptive sweep has only values that stand in for them.
-    plain = known or dataclasses.replace(sweep, search=None, refine=None, upstream=None)
+    plain = known or dataclasses.replace(sweep, steered=None, upstream=None)
     dataset = build_dataset(
         study.results_dir, plain, *fill_sweep(plain, look_up), study.settings.max_store_gb
     )
     if known is None:
         dataset.attrs["parameters"] |= dict.fromkeys(sweep.open & sweep.fixed.keys())
-        return dataset.isel(point=slice(0)) if sweep.search or sweep.refine else dataset
+        return dataset.isel(point=slice(0)) if sweep.steered else dataset
     return dataset

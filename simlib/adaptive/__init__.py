@@ -1,4 +1,4 @@
-"""Sweeps whose points depend on results: `search`, `refine` and `fixed_from`.
+"""Sweeps whose points depend on results: `search`, `infer`, `refine` and `fixed_from`.
 
-`resolve.resolve` runs their rounds, and returns a plain sweep of the points that they chose.
+A `resolve.Resolver` runs their rounds, and returns a plain sweep of the points that they chose.
 """

@@ -60,11 +60,15 @@ class Optimiser:
         self._asked = [self._strategy.ask() for _ in range(self._population)]
         return [self._point(solution) for solution in self._asked]
 
-    def tell(self, losses: np.ndarray) -> None:
-        """Take that generation's losses, lower being better. NaN ranks last."""
-        ranks = np.argsort(np.argsort(losses, kind="stable"))
+    def tell(self, losses: np.ndarray, violations: np.ndarray) -> None:
+        """Take that generation's losses, lower being better and NaN worst.
+
+        Excluded candidates rank below those, by their `violations`, which are NaN for the others.
+        """
+        ranks = np.argsort(np.lexsort((losses, np.nan_to_num(violations, nan=-1))))
         self._strategy.tell(list(zip(self._asked, ranks.astype(float), strict=True)))
-        self._bests.append(float(losses[ranks.argmin()]))
+        best = ranks.argmin()
+        self._bests.append(float(losses[best] if np.isnan(violations[best]) else violations[best]))
         blind = len(self._bests) >= _BLIND_GENERATIONS and np.isnan(self._bests).all()
         if blind or self._has_converged():
             if not blind:

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from simlib.adaptive.trials import Readings, Trials, Unfinished
+from simlib.adaptive.readings import Readings
+from simlib.adaptive.trials import Trials, Unfinished
 from simlib.errors import StudyError
 from simlib.study.refine import Refine
 from simlib.study.sampling import Span
@@ -146,7 +147,7 @@ class _Mesh:
         if reading is None:
             return None
         name = self._refine.output
-        arrays = reading[name]
+        arrays = [one.values for one in reading[name]]
         if any(array.size != 1 or array.dtype.kind not in "biufU" for array in arrays):
             raise StudyError(
                 f"refine: output {name!r} is not a single real number, truth value or text"

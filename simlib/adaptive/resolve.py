@@ -1,4 +1,4 @@
-"""Find the points of a sweep that depend on results: `search`, `refine` and `fixed_from`.
+"""Find the points of a sweep that depend on results: `search`, `infer`, `refine`, `fixed_from`.
 
 No state is kept but the point cache. A sweep that was interrupted, or has a larger budget now,
 takes the same steps again from the start, and finds their results there.
@@ -16,53 +16,120 @@ from typing import Any
 
 import yaml
 
-from simlib.adaptive.trials import Fill, Trials, Unfinished
+from simlib.adaptive.results import candidate_of, values_at
+from simlib.adaptive.trials import Fill, Place, Trials, Unfinished, fill_sweep, places_of
 from simlib.errors import RunError
 from simlib.parameters.canonical import FileValue
 from simlib.storage.cache import Located, PointCache
+from simlib.study.design import Steered
+from simlib.study.findings import findings, warnings_of
+from simlib.study.infer import Infer
+from simlib.study.inherit import Fit, fit_in, stored_points
 from simlib.study.points import Points
 from simlib.study.search import Search, plain
 from simlib.study.sweep import Sweep
 from simlib.utils import files
 from simlib.utils.hashing import digest
-from simlib.utils.messages import say
+from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.messages import count, say
+
+Tell = Callable[[str], None]
 
 _NO_BEST = (
-    "has no best point, since every candidate failed, was excluded, or gave NaN or an array of "
+    "has no best point, since every candidate failed, or gave NaN or an array of "
     "another length than its target"
 )
 # Importing the same large packages from two threads at once can deadlock.
 _importing = threading.Lock()
 
 
-def resolve(sweep: Sweep, fill: Fill, results_dir: Path) -> Sweep:
-    """Return a plain sweep, with the same key, of the points that `sweep` comes to.
+class Resolver:
+    """Finds the points of sweeps. It takes a sweep's steps again only if their results changed."""
 
-    A search's best point is also written to its `save_best` file.
-    """
-    resolved = replay(sweep, fill, results_dir, _progress(sweep.name))
-    if sweep.search and not resolved.attrs["search"]["best"]:
-        say(f"Warning: the search {sweep.name!r} {_NO_BEST}.")
-    elif sweep.search and sweep.search.save_to:
-        _save_best(sweep.search, sweep.search.save_to, resolved, results_dir)
-    return resolved
+    def __init__(self, results_dir: Path) -> None:
+        self._results_dir = results_dir
+        # By name and key: the points that a steered sweep came to, and where it read their results.
+        self._known: dict[tuple[str, str], tuple[Sweep, list[Place]]] = {}
+        self._said: set[str] = set()
+
+    def resolve(self, sweep: Sweep, fill: Fill) -> Sweep:
+        """Return a plain sweep, with the same key, of the points that `sweep` comes to.
+
+        What a fit has found is printed, and a search's best point written to its `save_best` file.
+        """
+        resolved = self.replay(sweep, fill, _progress(sweep.name))
+        lines, warnings = findings(resolved.attrs), warnings_of(resolved.attrs)
+        if sweep.search and not lines:
+            warnings.append(f"the search {_NO_BEST}")
+        elif sweep.search and sweep.search.save_to:
+            _save_best(sweep.search, sweep.search.save_to, resolved, self._results_dir)
+        if resolved.draws < sweep.draws:
+            lines.append(f"the front has only {count(resolved.draws, 'different point')} to draw")
+        lines = [f"{sweep.name}: {line}" for line in lines]
+        for line in lines + [f"Warning: {sweep.name}: {warning}." for warning in warnings]:
+            if line not in self._said:
+                self._said.add(line)
+                say(line)
+        return resolved
+
+    def replay(self, sweep: Sweep, fill: Fill, tell: Tell = lambda _: None) -> Sweep:
+        """Do as `resolve` does, but write nothing. `tell` gets a line of progress each round."""
+        sweep = self._with_fit(sweep, fill)
+        if not sweep.steered:
+            return sweep
+        name = sweep.name, dataclasses.replace(sweep, declared_key="").key
+        if name in self._known:
+            resolved, places = self._known[name]
+            if places_of(fill_sweep(resolved, fill)[0]) == places:
+                return resolved
+        trials = Trials(sweep, fill)
+        resolved = _run_rounds(sweep.steered, trials, tell)
+        self._known[name] = resolved, trials.places
+        return resolved
+
+    def _with_fit(self, sweep: Sweep, fill: Fill) -> Sweep:
+        """Return a sweep with the values of the fit that it takes them from, if any."""
+        if not (sweep.upstream and sweep.with_fit):
+            return sweep
+        settled = sweep.with_fit(self._fit(sweep.upstream, sweep.draws, fill))
+        attrs = settled.attrs | {"fixed_from": sweep.upstream.name}
+        return dataclasses.replace(settled, declared_key=sweep.key, attrs=attrs)
+
+    def _fit(self, source: Sweep, draws: int, fill: Fill) -> Fit:
+        """Go by a fit's store if it has one: a replay on another processor may take another way."""
+        try:
+            stored = json.loads(
+                (self._results_dir / f"{source.name}.zarr" / ".zattrs").read_bytes()
+            )
+        except (OSError, ValueError):
+            stored = {}
+        if stored.get("sweep_hash") != source.key or not stored_points(fit_in(stored), draws):
+            stored = self.replay(source, fill).attrs
+        if (fit := fit_in(stored)).get("unfinished"):
+            raise Unfinished
+        if not (points := stored_points(fit, draws)):
+            kind = "search" if source.search else "inference"
+            raise RunError(f"fixed_from: the {kind} {source.name!r} {_NO_BEST}")
+        assert isinstance(source.steered, Search | Infer)
+        candidates = [candidate_of(source.steered, point) for point in points]
+        taken = Trials(self._with_fit(source, fill), fill).sweep_of(candidates, [0] * len(points))
+        values = [values_at(taken, number) for number in range(len(points))]
+        return Fit(fit, [*values], values[0].keys() - taken.fixed.keys())
 
 
-def replay(
-    sweep: Sweep, fill: Fill, results_dir: Path, tell: Callable[[str], None] = lambda _: None
-) -> Sweep:
-    """Do as `resolve` does, but write nothing. `tell` gets a line of progress after each round."""
-    sweep = _with_best_point(sweep, fill, results_dir)
-    if search := sweep.search:
-        with _importing:
-            from simlib.adaptive.search import run_search
-
-        return run_search(search, Trials(sweep, search.outputs, fill, search.fresh_seeds), tell)
-    if refine := sweep.refine:
-        from simlib.adaptive.refine import run_refine
-
-        return run_refine(refine, Trials(sweep, refine.outputs, fill), tell)
-    return sweep
+def _run_rounds(steered: Steered, trials: Trials, tell: Tell) -> Sweep:
+    """Import the library that this kind of sweep needs, and no other."""
+    run: Callable[[Any, Trials, Tell], Sweep]
+    with _importing, collecting_no_garbage():
+        if isinstance(steered, Infer):
+            from simlib.adaptive.infer import run_infer as run
+        elif not isinstance(steered, Search):
+            from simlib.adaptive.refine import run_refine as run
+        elif steered.goal == "front":
+            from simlib.adaptive.front import run_front as run
+        else:
+            from simlib.adaptive.search import run_search as run
+    return run(steered, trials, tell)
 
 
 def so_far(sweep: Sweep, results_dir: Path) -> Sweep | None:
@@ -83,43 +150,13 @@ def so_far(sweep: Sweep, results_dir: Path) -> Sweep | None:
         return located, {}
 
     try:
-        return replay(sweep, look_up, results_dir)
+        return Resolver(results_dir).replay(sweep, look_up)
     except (Unfinished, RunError):
         return None
 
 
-def _with_best_point(sweep: Sweep, fill: Fill, results_dir: Path) -> Sweep:
-    """Return a sweep with the best point of the search that it takes its values from, if any."""
-    if not (sweep.upstream and sweep.with_best):
-        return sweep
-    settled = sweep.with_best(_best_point(sweep.upstream, fill, results_dir))
-    attrs = settled.attrs | {"fixed_from": sweep.upstream.name}
-    return dataclasses.replace(settled, declared_key=sweep.key, attrs=attrs)
-
-
-def _best_point(search: Sweep, fill: Fill, results_dir: Path) -> dict[str, Any]:
-    """Go by a search's store if it has one: a replay on another processor may take another way."""
-    with _importing:
-        from simlib.adaptive.search import stored_best, values_at
-
-    try:
-        stored = json.loads((results_dir / f"{search.name}.zarr" / ".zattrs").read_bytes())
-    except (OSError, ValueError):
-        stored = {}
-    if stored.get("sweep_hash") == search.key and (best := stored["search"]["best"]):
-        return stored_best(_with_best_point(search, fill, results_dir), best["parameters"], fill)
-    finished = replay(search, fill, results_dir)
-    if finished.shape["point"] < search.sizes["point"]:
-        raise Unfinished
-    if (best := finished.attrs["search"]["best"]) is None:
-        raise RunError(f"fixed_from: the search {search.name!r} {_NO_BEST}")
-    return values_at(finished, best["point"])
-
-
 def _save_best(search: Search, path: Path, finished: Sweep, results_dir: Path) -> None:
     """Write the best point. A file that is not as simlib wrote it is moved aside."""
-    from simlib.adaptive.search import values_at
-
     best = finished.attrs["search"]["best"]
     values = {
         name: os.path.relpath(value, path.parent) if isinstance(value, FileValue) else value
@@ -143,7 +180,7 @@ def _save_best(search: Search, path: Path, finished: Sweep, results_dir: Path) -
         files.write(path, text.encode())
 
 
-def _progress(name: str) -> Callable[[str], None]:
+def _progress(name: str) -> Tell:
     start = time.monotonic()
     due = start + 3
 

@@ -9,6 +9,7 @@ from simlib.parameters.canonical import show
 from simlib.report.contents import own_sections
 from simlib.study.sampling import Span
 from simlib.study.sweep import Sweep, describe_point
+from simlib.study.targets import Target
 from simlib.utils.messages import count
 
 
@@ -33,12 +34,14 @@ def run(args: argparse.Namespace) -> int:
         [(s.name, s.model.name, s.size - s.left_out, _dimensions(s)) for s in sweeps],
     )
     for sweep in sweeps if args.points else ():
-        if steered := sweep.search or sweep.refine:
+        if steered := sweep.steered:
             print(f"{sweep.name}: {_ranges(steered.ranges)}")
             continue
         for point in sweep.varied():
             known = {
-                k: v for k, v in point.items() if k not in sweep.open or k not in sweep.derived
+                k: v
+                for k, v in point.items()
+                if k not in sweep.open or k not in {*sweep.derived, *sweep.axes.get("draw", ())}
             }
             print(f"{sweep.name}: {describe_point(known)}")
     total = sum(sweep.size - sweep.left_out for sweep in sweeps)
@@ -50,15 +53,31 @@ def run(args: argparse.Namespace) -> int:
 def _dimensions(sweep: Sweep) -> str:
     parts = [" × ".join(f"{dim} ({size})" for dim, size in sweep.sizes.items())]
     if search := sweep.search:
-        goal = "meet targets for" if search.targets else search.goal
-        parts.append(f"a search to {goal} {', '.join(search.outputs)}")
+        goals = " and ".join(f"{goal} {name}" for name, goal in search.objectives.items())
+        parts.append(f"a search to {goals or f'meet targets for {_targets(search.targets)}'}")
+    if sweep.infer:
+        parts.append(f"a posterior given {_targets(sweep.infer.targets)}")
     if sweep.refine:
         parts.append(f"at most, to refine where {sweep.refine.output} changes")
     if sweep.left_out:
         parts.append(f"less {sweep.left_out:,} excluded")
     if sweep.upstream:
-        parts.append(f"with the best point of {sweep.upstream.name}")
+        parts.append(
+            f"with {'draws' if sweep.draws else 'the best point'} of {sweep.upstream.name}"
+        )
     return ", ".join(filter(None, parts))
+
+
+def _targets(targets: Mapping[str, Target]) -> str:
+    """Name the targets, and say how each file was read."""
+    parts = []
+    for name, target in targets.items():
+        if read := target.recording:
+            times = read.times and f"from {read.times[0]:g} to {read.times[-1]:g} {read.time_unit}"
+            rows = f"{count(len(read.values), 'value')} of {read.column!r} in {target.file}"
+            name += f" ({rows}, {(times or 'without times').rstrip()})"
+        parts.append(name)
+    return ", ".join(parts)
 
 
 def _ranges(ranges: Mapping[str, Any]) -> str:

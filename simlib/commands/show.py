@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from simlib.commands.common import print_table
 from simlib.report.summary import failed_points, list_values
+from simlib.study.findings import findings, warnings_of
 from simlib.study.sweep import describe_point
 
 if TYPE_CHECKING:
@@ -53,8 +54,8 @@ def run(args: argparse.Namespace) -> int:
     print_table(("output", "unit", "own dimensions", "range"), rows)
     for place, message in failures:
         print(f"failed at {place}: {message}")
-    if best := attributes.get("search", {}).get("best"):
-        print(f"\nbest: {describe_point(best['parameters'])}; objective {best['objective']}")
+    if found := findings(attributes) + [f"warning: {line}" for line in warnings_of(attributes)]:
+        print("", *found, sep="\n")
     print(f"\nfixed: {describe_point(attributes['parameters']) or 'nothing'}")
     print(f"source hash {attributes['source_hash']}; {describe_point(attributes['versions'])}")
     return 0

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from simlib.commands.common import add_study_arguments, print_table, study_of
-from simlib.study.sweep import describe_point
+from simlib.study.findings import findings, warnings_of
+from simlib.study.inherit import fit_in
 from simlib.workflow.lock import is_running
 from simlib.workflow.plan import Plan, SweepJob
 
@@ -53,7 +54,7 @@ def _stored(job: SweepJob) -> _State:
         from simlib.storage.store import NOT_RUN, open_store
 
         store = open_store(job.store)
-        points, remarks = int((store["status"] != NOT_RUN).sum()), [_finding(store.attrs)]
+        points, remarks = int((store["status"] != NOT_RUN).sum()), _findings(store.attrs)
     state = "has failed points" if failed else "up to date"
     return _State(points, points - failed, failed, state, remarks)
 
@@ -79,15 +80,14 @@ def _cached(job: SweepJob) -> _State:
     missing = keys[cache.locate(keys).block < 0]
     converged = known.attrs.get("refine", {}).get("converged")
     points = (known if converged else sweep).size - known.left_out
-    remarks = [_finding(known.attrs, " so far") if sweep.search else ""]
+    remarks = _findings(known.attrs, " so far")
     remarks.append(why(job.results_dir, known, cache, missing) if len(missing) else "")
     return _State(points, len(keys) - len(missing), 0, state, remarks)
 
 
-def _finding(attrs: Mapping[str, Any], when: str = "") -> str:
-    if best := attrs.get("search", {}).get("best"):
-        searched = {name: best["parameters"][name] for name in attrs["search"]["parameters"]}
-        return f"best objective{when} {best['objective']:.6g}, at {describe_point(searched)}"
-    if not attrs.get("refine", {}).get("converged", True):
-        return "the budget ran out before the tolerance was reached"
-    return ""
+def _findings(attrs: Mapping[str, Any], when: str = "") -> list[str]:
+    if not attrs.get("refine", {}).get("converged", True) and not when:
+        return ["the budget ran out before the tolerance was reached"]
+    if "infer" in attrs and fit_in(attrs).get("unfinished"):
+        return []
+    return findings(attrs, when) + [f"warning: {warning}" for warning in warnings_of(attrs)]

@@ -13,10 +13,10 @@ import numpy as np
 from simlib.errors import brief
 from simlib.model import Output
 from simlib.outputs.arrays import Unstorable, kind_of, to_array, with_gaps
+from simlib.outputs.time_names import TIME_AXIS
 from simlib.parameters.records import contents, is_record
 from simlib.parameters.units import unit_from_name
 
-TIME_AXIS = re.compile(r"(.*\.)?(t|times?)(_(s|sec|ms|us))?", re.IGNORECASE)
 _SAFE_NAME = re.compile(r"(?!\.|__|zarr\.json$)[^/\\\x00-\x1f\ud800-\udfff]{1,100}")
 _LONGEST_FILE_NAME = 230
 _UNNAMED = "value"

@@ -53,7 +53,7 @@ def boundary(dataset: xr.Dataset) -> Figure:
 def _search(dataset: xr.Dataset) -> tuple[dict[str, Any], xr.DataArray]:
     search = dataset.attrs["search"]
     if search["best"] is None:
-        raise NotRun("every candidate failed, was excluded or gave NaN")
+        raise NotRun("every candidate failed or gave NaN")
     return search, dataset[search["coordinates"]["objective"]]
 
 

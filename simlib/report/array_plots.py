@@ -19,9 +19,9 @@ def traces(dataset: xr.Dataset, name: str, ax: Axes) -> None:
     """Draw a 1-D output at four points, each against its own axis if it has one."""
     dim = str(dataset[name].dims[-1])
     step = math.ceil(dataset.sizes[dim] / _MOST_SAMPLES)
-    axis, varied = axis_along(dataset, dim), _varied(dataset)
+    axis, varied = axis_along(dataset, dim), telling_apart(dataset)
     axis = dataset[dim] if axis.name == name else axis
-    points = [at | {dim: slice(None, None, step)} for at in _examples(dataset, 4)]
+    points = [at | {dim: slice(None, None, step)} for at in examples(dataset, 4)]
     # All points' axes are placed together, so that they share one scale.
     along = [axis.isel(at, missing_dims="ignore").variable for at in points]
     joined = xr.DataArray(np.concatenate(along), name=axis.name, attrs=axis.attrs)
@@ -39,9 +39,9 @@ def traces(dataset: xr.Dataset, name: str, ax: Axes) -> None:
 
 def table(dataset: xr.Dataset, name: str, ax: Axes) -> None:
     """Draw a 2-D output at one point: as a raster if its rows are spike trains, else as cells."""
-    examples = _examples(dataset, 3)
-    values = dataset[name].isel(examples[len(examples) // 2])
-    title = ", ".join(f"{n} = {text(values[n].item())}" for n in _varied(dataset)[:2])
+    some = examples(dataset, 3)
+    values = dataset[name].isel(some[len(some) // 2])
+    title = ", ".join(f"{n} = {text(values[n].item())}" for n in telling_apart(dataset)[:2])
     rows, columns = map(str, values.dims)
     values = values.isel({rows: spread(values.sizes[rows], _MOST_CELLS)})
     if columns not in values.coords and values.size <= _MOST_SAMPLES:
@@ -63,7 +63,7 @@ def _numbered(values: xr.DataArray, dataset: xr.Dataset, *dims: str) -> xr.DataA
     return values.assign_coords({dim: spread(dataset.sizes[dim], _MOST_CELLS) for dim in bare})
 
 
-def _examples(dataset: xr.Dataset, most: int) -> list[dict[str, object]]:
+def examples(dataset: xr.Dataset, most: int) -> list[dict[str, object]]:
     """Return the places of some finished points, of one seed if other things vary."""
     status = dataset["status"]
     done = status.to_numpy() == DONE
@@ -75,7 +75,7 @@ def _examples(dataset: xr.Dataset, most: int) -> list[dict[str, object]]:
     return [dict(zip(dims, at, strict=True)) for at in places[spread(len(places), most)].tolist()]
 
 
-def _varied(dataset: xr.Dataset) -> list[str]:
+def telling_apart(dataset: xr.Dataset) -> list[str]:
     """Return up to three coordinates that tell the examples apart."""
     status = dataset["status"]
     names = [str(n) for n, c in status.coords.items() if c.ndim == 1 and len(np.unique(c)) > 1]

@@ -38,6 +38,38 @@ _SEARCH = (
         "adaptive_plots:objective_by_parameter",
     ),
 )
+_TARGETS = Figure(
+    "targets",
+    "The best point over its targets",
+    "The model at its best point, averaged over seeds, and the data. The bar is one tolerance "
+    "either way.",
+    (),
+    "fit_plots:over_targets",
+)
+_FRONT = Figure(
+    "",
+    "The Pareto front",
+    "Blue candidates are on the front: no other is better in one objective without being worse in "
+    "another. Far worse candidates are off the scale.",
+    (),
+    "fit_plots:front",
+)
+_POSTERIOR = Figure(
+    "",
+    "The posterior",
+    "On the diagonal is each parameter by itself, with its median and 95 % interval. Below are "
+    "draws of each pair: a thin band means that one can make up for the other.",
+    (),
+    "fit_plots:corner",
+)
+_BANDS = Figure(
+    "",
+    "Outputs across the draws",
+    "Lines are medians over the draws, after averaging over seeds. Bands hold the middle 95 % of "
+    "the draws from a posterior, or all of those from a front. They leave out the data's noise.",
+    (),
+    "band_plots:bands",
+)
 _REFINE = (
     Figure(
         "",
@@ -147,8 +179,8 @@ def _paper_section(paper: Paper, study: Study) -> Section | None:
 
 def _sweep_section(sweep: Sweep) -> Section:
     name = sweep.name
-    if steered := _SEARCH if sweep.search else _REFINE if sweep.refine else ():
-        figures = [dataclasses.replace(figure, sweeps=(name,)) for figure in steered]
+    if special := _adaptive_figures(sweep):
+        figures = [dataclasses.replace(figure, sweeps=(name,)) for figure in special]
         return Section(name, name, None, (name,), tuple(figures))
     caption = "Failed points are left out, and arrays are shown at a few points."
     if 1 < sweep.sizes.get("seed", 1) < sweep.size:
@@ -162,6 +194,15 @@ def _sweep_section(sweep: Sweep) -> Section:
         draw = "default_plots:indices"
         figures.append(Figure("sobol-indices", "Sobol indices", caption, (name,), draw))
     return Section(name, name, None, (name,), tuple(figures))
+
+
+def _adaptive_figures(sweep: Sweep) -> list[Figure]:
+    if not (fit := sweep.search or sweep.infer):
+        return [*_REFINE] if sweep.refine else [_BANDS] * bool(sweep.draws)
+    arrays = [_TARGETS] * any(isinstance(target.value, list) for target in fit.targets.values())
+    if sweep.search:
+        return [_FRONT] if sweep.search.goal == "front" else [*arrays, *_SEARCH]
+    return [*arrays, _POSTERIOR]
 
 
 @functools.cache

@@ -69,7 +69,7 @@ def indices(dataset: xr.Dataset) -> Figure:
     return figure
 
 
-def _varied_dims(values: xr.DataArray) -> list[str]:
+def varied_dims(values: xr.DataArray) -> list[str]:
     """Return the dimensions that vary, the best for an x axis first."""
     varied = [str(dim) for dim in values.dims if dim != "seed" and values.sizes[dim] > 1]
     return sorted(varied, key=lambda d: (d == "point", not is_number(values[d]), -values.sizes[d]))
@@ -80,16 +80,16 @@ def _along_point(values: xr.DataArray) -> list[str]:
 
 
 def _number_panels(values: xr.DataArray) -> Iterator[Panel]:
-    varied = _varied_dims(values)
+    varied = varied_dims(values)
     if "point" not in values.dims or set(varied) - {"point"}:
-        yield from _grid_panels(_with_named_points(values), varied)
+        yield from _grid_panels(with_named_points(values), varied)
     if "point" in values.dims and varied in ([], ["point"]):
         mean = values.mean([dim for dim in values.dims if dim != "point"], keep_attrs=True)
         for name in sorted(_along_point(mean), key=lambda name: -_relevance(mean, name)):
             yield functools.partial(_scatter, mean, name)
 
 
-def _with_named_points(values: xr.DataArray) -> xr.DataArray:
+def with_named_points(values: xr.DataArray) -> xr.DataArray:
     """Label the rows of a table by a column that tells them apart, a text if there is one."""
     names = [n for n in _along_point(values) if len(np.unique(values[n])) == values[n].size]
     if not names:
@@ -202,7 +202,7 @@ def _has_few_words(dataset: xr.Dataset, name: str) -> bool:
 def _words(dataset: xr.Dataset, name: str, ax: Axes) -> None:
     """Draw where a text output takes each of its values, such as the names of regimes."""
     status = dataset["status"]
-    dims = _varied_dims(status)
+    dims = varied_dims(status)
     names = (_along_point(status) if dims == ["point"] else dims)[:2]
     done = np.flatnonzero(status.to_numpy() == DONE)
     done = done[spread(len(done), MOST_MARKS)]

@@ -11,6 +11,7 @@ import xarray as xr
 from simlib.report import style, variables
 from simlib.storage.store import DONE, FAILED
 from simlib.storage.time_axis import along_time
+from simlib.study.inherit import fit_in
 
 # How many values are embedded, for one sweep and for all of a report.
 VALUES_PER_SWEEP = 200_000
@@ -48,9 +49,7 @@ def embedded(dataset: xr.Dataset, room: int) -> dict[str, Any] | None:
     done = dataset["status"].to_numpy() == DONE
     found = [_entry(dataset[n], "axis" if dataset[n].ndim == 1 else "note") for n in coordinates]
     found += [_entry(dataset[name], "output" if dims else "note", done) for name in numbers + words]
-    if search := dataset.attrs.get("search"):
-        objective = search["coordinates"]["objective"]
-        found = [e | {"role": "output"} if e["name"] == objective else e for e in found]
+    found = [e | {"role": "output"} if e["name"] == _score(dataset) else e for e in found]
     arrays, left_out = variables.outputs(dataset, 1) + variables.outputs(dataset, 2), []
     for name in sorted(arrays, key=lambda name: dataset[name].size):
         own = [variables.axis_along(dataset, str(dim)) for dim in dataset[name].dims[len(dims) :]]
@@ -141,6 +140,12 @@ def _first_view(dataset: xr.Dataset) -> dict[str, Any]:
     """Return the output and the axes to begin with, where the kind of sweep suggests them."""
     if refine := dataset.attrs.get("refine"):
         return {"output": refine["output"], "axes": refine["parameters"]}
-    if search := dataset.attrs.get("search"):
-        return {"output": search["coordinates"]["objective"], "axes": ["point"]}
-    return {"output": "", "axes": []}
+    if "infer" in dataset.attrs:
+        return {"output": _score(dataset), "axes": dataset.attrs["infer"]["parameters"][:1]}
+    return {"output": _score(dataset), "axes": ["point"] if _score(dataset) else []}
+
+
+def _score(dataset: xr.Dataset) -> str:
+    """Return the coordinate that says how good a fit's candidates are, or ""."""
+    names = fit_in(dataset.attrs).get("coordinates", {})
+    return str(names.get("objective") or names.get("weight") or "")

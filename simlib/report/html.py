@@ -16,6 +16,8 @@ from simlib.report.claims import read_findings
 from simlib.report.contents import Section
 from simlib.report.summary import Outline, failed_points, inherited
 from simlib.storage.store import NOT_RUN, open_store
+from simlib.study import findings
+from simlib.study.inherit import fit_in
 from simlib.utils import files
 
 _MOST_FAILURES = 20
@@ -33,7 +35,7 @@ _KINDS = {
 
 def write_page(results_dir: Path, outline: Outline, sections: Sequence[Section]) -> None:
     """Write report.html from claims.csv, the figures and the stores."""
-    findings = read_findings(results_dir)
+    judged = read_findings(results_dir)
     shown = [
         section
         for section in sections
@@ -45,7 +47,7 @@ def write_page(results_dir: Path, outline: Outline, sections: Sequence[Section])
     sweeps = {name: _describe(results_dir, name, outline, room) for name in home}
     parts: list[dict[str, Any]] = []
     for section in shown:
-        claims = [(claim, findings[section.name, claim.number]) for claim in section.claims]
+        claims = [(claim, judged[section.name, claim.number]) for claim in section.claims]
         counts = {k: Counter(found.verdict for c, found in claims if c.kind == k) for k in _KINDS}
         prefix = "paper" if section.paper else "own" if section.script else "study"
         parts.append(
@@ -91,6 +93,7 @@ def template() -> jinja2.Template:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["number"] = _number
+    environment.globals["findings"] = findings
     return environment.get_template("report.html.jinja")
 
 
@@ -117,7 +120,8 @@ def _describe(results_dir: Path, name: str, outline: Outline, room: int) -> dict
         "failures": failures,
         "parameters": inherited(outline.parameters[name], dataset.attrs),
         "attributes": dataset.attrs,
-        "search": dataset.attrs.get("search"),
+        "fit": fit_in(dataset.attrs),
+        "warnings": findings.warnings_of(dataset.attrs),
         "refine": dataset.attrs.get("refine"),
         "boundaries": _boundaries(dataset.attrs.get("refine"), dataset),
         "explorer": explorer.embedded(dataset, room),

@@ -23,13 +23,13 @@ class Problem(NamedTuple):
 def open_stores(results_dir: Path, sweeps: Iterable[str], *, whole: bool) -> list[xr.Dataset]:
     """Open stores. If they must be `whole`, raise `NotRun` for failed points, which could bias.
 
-    Those of a search or a refinement do not count: where they fail is part of its result.
+    Those of a fit or a refinement do not count: where they fail is part of its result.
     """
     datasets = []
     for name in sweeps:
         dataset = open_store(results_dir / f"{name}.zarr")
         failed = int((dataset["status"].to_numpy() == FAILED).sum())
-        if whole and failed and not dataset.attrs.keys() & {"search", "refine"}:
+        if whole and failed and not dataset.attrs.keys() & {"search", "infer", "refine"}:
             raise NotRun(f"sweep {name} has {count(failed, 'failed point')}")
         datasets.append(dataset)
     return datasets

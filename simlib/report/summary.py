@@ -3,6 +3,8 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simlib.parameters.canonical import show
+from simlib.study.findings import rounded
+from simlib.study.inherit import fit_in
 from simlib.study.study import Study
 from simlib.study.sweep import Sweep, describe_point
 
@@ -62,13 +64,15 @@ def parameter_rows(sweep: Sweep) -> list[ParameterRow]:
 
 
 def _describe_values(sweep: Sweep, name: str, values: list[Any]) -> str:
-    steered = sweep.search or sweep.refine
+    steered = sweep.steered
     if steered and name in steered.ranges:
         span = steered.describe()["ranges"][name]
         if "choices" in span:
             return f"one of {list_values(span['choices'])}"
         notes = ", logarithmic" * span["log"] + ", whole numbers" * span["whole"]
         return f"{span['low']:g} to {span['high']:g}{notes}"
+    if name in sweep.axes.get("draw", ()) and sweep.draws:
+        return f"{sweep.draws:,} draws" if sweep.upstream else list_values(values, 0)
     if name in sweep.open:
         return _FROM_SEARCH
     if sweep.is_adaptive and name in sweep.derived:
@@ -80,7 +84,7 @@ def inherited(rows: list[ParameterRow], sweep_attributes: dict[str, Any]) -> lis
     """Fill in the values that a sweep took from a search, which only its store knows."""
     fixed, search = sweep_attributes["parameters"], sweep_attributes.get("fixed_from")
     return [
-        row._replace(value=show(fixed[row.name]), source=f"search {search}")
+        row._replace(value=rounded(fixed[row.name]), source=f"search {search}")
         if row.value == _FROM_SEARCH and row.name in fixed
         else row
         for row in rows
@@ -95,7 +99,7 @@ def failed_points(dataset: "xr.Dataset", most: int) -> tuple[int, list[tuple[str
 
     status = dataset["status"]
     places = np.argwhere(status.to_numpy() == FAILED)
-    steered = dataset.attrs.get("search") or dataset.attrs.get("refine") or {}
+    steered = fit_in(dataset.attrs) or dataset.attrs.get("refine") or {}
     notes, failures = steered.get("coordinates", {}).values(), []
     for place in places[:most]:
         point = dataset["error"].isel(dict(zip(status.dims, place, strict=True))).load()

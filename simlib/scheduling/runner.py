@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from simlib.adaptive.resolve import resolve
+from simlib.adaptive.resolve import Resolver
 from simlib.adaptive.trials import fill_sweep
 from simlib.backends.base import Backend
 from simlib.backends.choice import make_backend
@@ -67,6 +67,7 @@ class Runner:
         self._dispatcher: Dispatcher | None = None
         self._scheduler: Scheduler | None = None
         self._progress = Progress()
+        self._resolver = Resolver(self.results_dir)
         # Called once workers have been given points, to put the wait to use.
         self.while_waiting: Callable[[], object] = lambda: None
         # The real paths of files and folders that are made from the results, and so are no inputs.
@@ -209,7 +210,7 @@ class Runner:
     def _complete(self, sweep: Sweep, stats: SweepStats) -> tuple[Sweep, Filled]:
         """Bring a sweep into the cache; an adaptive one comes back with its chosen points."""
         fill_round = functools.partial(self.fill, stats=stats, adaptive_size=sweep.size)
-        sweep = resolve(sweep, fill_round, self.results_dir)
+        sweep = self._resolver.resolve(sweep, fill_round)
         stats.size = sweep.size - len(sweep.excluded)
         filled = fill_sweep(sweep, functools.partial(self.fill, stats=stats))
         remember_dependencies(self.results_dir, sweep, stats.dependencies)

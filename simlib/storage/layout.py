@@ -12,7 +12,8 @@ import numpy as np
 from simlib.model import Output
 from simlib.outputs.arrays import rounds
 from simlib.outputs.kept import KEPT
-from simlib.outputs.labelling import TIME_AXIS, default_dims
+from simlib.outputs.labelling import default_dims
+from simlib.outputs.time_names import TIME_AXIS
 from simlib.storage.cache import Located
 from simlib.storage.variable import Holder, Variable
 

@@ -37,6 +37,17 @@ def field(spec: Mapping[str, Any], key: str, kind: Any, default: Any = ...) -> A
         return coerce(spec[key], kind) if key in spec else default
 
 
+def whole_number(
+    spec: Mapping[str, Any], key: str, low: int, high: int | None = None, default: Any = ...
+) -> int:
+    """Return the value of one key, which must be a whole number within these ends."""
+    value: int = field(spec, key, int, default)
+    if value < low or (high is not None and value > high):
+        allowed = f"at least {low:,}" if high is None else f"{low:,} to {high:,}"
+        raise StudyError(f"{key}: {value} is out of range (allowed: {allowed})")
+    return value
+
+
 def names_of(value: Any) -> list[str]:
     """Return a list of names, for which one name or null may stand."""
     names = [] if value is None else [value] if isinstance(value, str) else value

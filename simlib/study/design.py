@@ -3,7 +3,7 @@
 import itertools
 import math
 import random
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,16 +21,20 @@ from simlib.study.axes import (
     refuse_too_many,
     seed_of,
 )
+from simlib.study.infer import Infer, parse_infer
 from simlib.study.inherit import Inherited
 from simlib.study.refine import Refine, parse_refine
-from simlib.study.rows import columns_of, parse_labels, read_rows
+from simlib.study.rows import Rows, columns_of, parse_labels, read_rows
 from simlib.study.rules import Rules
 from simlib.study.sampling import Sample, parse_sample
 from simlib.study.search import Search, parse_search
 
-DESIGNS = ("grid", "points", "sample", "search", "refine")
+DESIGNS = ("grid", "points", "sample", "search", "infer", "refine")
 RESOURCES = ("threads", "mem_mb", "runtime", "jobs")
-_TRIAL_POINTS = 5000
+_TRIAL_POINTS = 10_000
+
+# The designs whose points depend on results.
+Steered = Search | Infer | Refine
 
 
 @dataclass
@@ -40,8 +44,7 @@ class Design:
     axes: dict[str, Columns]
     labels: dict[str, str]
     sample: Sample | None = None
-    search: Search | None = None
-    refine: Refine | None = None
+    steered: Steered | None = None
 
 
 def parse_design(
@@ -64,7 +67,8 @@ def parse_design(
         design = Design({}, parse_labels(spec.get("labels"), signature))
         if design.labels and "points" not in spec:
             raise StudyError("they name columns of 'points', which this sweep does not have")
-    count = len(seeds or [0])
+    count = len(seeds or [0]) * max(1, inherited.draws)
+    refuse_too_many(count)
     for kind in reversed(kinds):
         with within(kind):
             if kind == "grid":
@@ -73,6 +77,7 @@ def parse_design(
                 rows, table = read_rows(spec[kind], signature, folder, design.labels)
                 with within(str(table or "")):
                     refuse_too_many(count := count * len(rows))
+                    _check_all_or_none_set(rows, inherited.drawn.keys() - fixed.keys())
                     base, values = table.parent if table else folder, {**inherited.values, **fixed}
                     columns = columns_of(rows, signature, base, values, fixed, design.labels)
                 axes = {"point": columns}
@@ -81,13 +86,16 @@ def parse_design(
                 refuse_too_many(design.sample.size * count)
                 axes = {"point": converted(design.sample.draw(), signature)}
             else:
-                steered: Search | Refine
+                if inherited.draws:
+                    raise StudyError("it cannot run across the 'draws' of 'fixed_from'; keep one")
                 if kind == "search":
-                    steered = design.search = parse_search(spec[kind], signature, folder, inherited)
+                    design.steered = parse_search(spec[kind], signature, folder, inherited)
+                elif kind == "infer":
+                    design.steered = parse_infer(spec[kind], signature, folder)
                 else:
-                    steered = design.refine = parse_refine(spec[kind], signature)
-                refuse_too_many(steered.budget * count)
-                axes = {"point": columns_from([steered.first], signature)}
+                    design.steered = parse_refine(spec[kind], signature)
+                refuse_too_many(design.steered.budget * count)
+                axes = {"point": columns_from([design.steered.first], signature)}
         for name in (name for axis in axes.values() for name in axis):
             if name in fixed and kind != "points":
                 raise StudyError(f"{name!r} is under both 'fixed' and {kind!r}; keep one")
@@ -121,21 +129,31 @@ def converted(columns: Columns, signature: Signature) -> Columns:
 
 
 def check_rules_leave_points(
-    rules: Rules, fixed: Mapping[str, Any], axes: Mapping[str, Columns], steered: Search | Refine
+    rules: Rules, fixed: Mapping[str, Any], axes: Mapping[str, Columns], steered: Steered
 ) -> None:
-    """Refuse rules that neither the first point nor any of many random ones in the ranges pass."""
-    draw = random.Random(0).random
-    for count in (20, _TRIAL_POINTS):
-        points = [steered.at({name: draw() for name in steered.ranges}) for _ in range(count)]
-        first = axes["point"]
-        trial = {**axes, "point": {k: [*first[k], *(p[k] for p in points)] for k in first}}
-        size = math.prod(len(next(iter(axis.values()))) for axis in trial.values())
-        if len(rules.apply(fixed, trial, strict=False).excluded) < size:
+    """Refuse rules that leave no point, as far as random jumps and steps towards one can tell."""
+    generator, seeds = random.Random(0), axes.get("seed", {}).get("seed", [0])
+    lowest, nearest, step = math.inf, dict.fromkeys(steered.ranges, 0.5), 0.25
+    point = steered.first
+    for number in range(_TRIAL_POINTS):
+        jump = number % 2 == 0
+        if number:
+            shares = {
+                name: generator.random() if jump else min(max(generator.gauss(share, step), 0), 1)
+                for name, share in nearest.items()
+            }
+            point = steered.at(shares)
+        if (violation := rules.violation({**fixed, **point}, seeds)) is None:
             return
-    rules.apply(fixed, trial, strict=True)
+        if number and not jump:  # The step size settles where one step in five succeeds.
+            step = min(step * (1.5 if violation < lowest else 1.5**-0.25), 0.5)
+            step = 0.25 if step < 1e-9 else step
+        if number and violation < lowest:
+            lowest, nearest = violation, shares
+    rules.apply(fixed, axes, strict=True)
     raise StudyError(
-        f"exclude: it holds for all of {_TRIAL_POINTS:,} random points in the ranges, and so "
-        "leaves nothing to run"
+        f"exclude: it holds for all of {_TRIAL_POINTS:,} points that were tried in the ranges, and "
+        "so leaves nothing to run"
     )
 
 
@@ -146,6 +164,12 @@ def parse_resources(spec: Any) -> dict[str, int]:
         if value < 1:
             raise StudyError(f"{key}: {value} is out of range (allowed: at least 1)")
     return resources
+
+
+def _check_all_or_none_set(rows: Rows, drawn: Collection[str]) -> None:
+    for name in sorted(drawn):
+        if 0 < sum(isinstance(row, Mapping) and name in row for _, row in rows) < len(rows):
+            raise StudyError(f"only some points set {name!r}, which the draws vary; set it in all")
 
 
 def _parse_seeds(spec: Any) -> list[int]:

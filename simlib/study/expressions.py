@@ -5,6 +5,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -97,6 +98,7 @@ class Expression:
             why = getattr(error, "msg", error)
             raise StudyError(f"{brief(self.text)} is not an expression: {why}") from None
         self._term = self._read(tree.body, 1)
+        self._margin = self._read_margin(tree.body)
 
     def __call__(self, values: Values) -> Any:
         """Return the value at one point, or raise `StudyError`."""
@@ -108,6 +110,37 @@ class Expression:
             raise StudyError(f"{brief(self.text)}: {_TOO_LARGE}") from None
         except (ArithmeticError, TypeError, ValueError) as error:
             raise StudyError(f"{brief(self.text)} cannot be computed: {error}") from None
+
+    def margin(self, values: Values) -> float:
+        """Return by how much a condition holds: for "a > 3" at a = 5, by 2. Negative if it fails.
+
+        Parts that compare no numbers, or cannot be computed, count as 1 or -1.
+        """
+        return float(self._margin(values))
+
+    def _read_margin(self, node: ast.expr) -> Term:
+        match node:
+            case ast.BoolOp(joint, parts):
+                margins, pick = list(map(self._read_margin, parts)), isinstance(joint, ast.Or)
+                return lambda values: (_sum_above_0 if pick else min)([m(values) for m in margins])
+            case ast.UnaryOp(ast.Not(), operand):
+                negated = self._read_margin(operand)
+                return lambda values: -negated(values)
+            case ast.Compare(left, [op, *more], [right, *rest]) if more:
+                pairs = [ast.Compare(left, [op], [right]), ast.Compare(right, more, rest)]
+                return self._read_margin(ast.BoolOp(ast.And(), [*pairs]))
+        truth, sides = self._read(node, 1), []
+        if isinstance(node, ast.Compare):
+            sides = [self._read(side, 1) for side in (node.left, *node.comparators)]
+
+        def margin(values: Values) -> float:
+            holds, gap = True, 1.0
+            with suppress(ArithmeticError, TypeError, ValueError):
+                holds = bool(truth(values))
+                gap = abs(sides[0](values) - sides[1](values)) if sides else gap
+            return gap if holds else -gap
+
+        return margin
 
     def _read(self, node: ast.expr, depth: int) -> Term:
         if depth > limits.EXPRESSION_NESTING:
@@ -204,6 +237,11 @@ def _joined(terms: list[Term], until: bool) -> Term:
         return result
 
     return apply
+
+
+def _sum_above_0(margins: list[float]) -> float:
+    """Return the margin of an `or`, all of whose true parts must be undone."""
+    return sum(margin for margin in margins if margin > 0) or max(margins)
 
 
 def _chain(comparisons: list[Callable[[Any, Any], Any]], terms: list[Term]) -> Term:

@@ -1,4 +1,4 @@
-"""`fixed_from`: values that a sweep takes from a YAML file or from a search's best point."""
+"""`fixed_from`: values that a sweep takes from a YAML file or from a fit's best point or draws."""
 
 import difflib
 import json
@@ -13,13 +13,15 @@ from simlib.parameters.signature import Signature
 from simlib.source.inspector import load_model
 from simlib.source.loading import Model
 from simlib.study import limits
-from simlib.study.axes import mapping_of, names_of
+from simlib.study.axes import mapping_of, names_of, whole_number
 from simlib.study.textfile import path_of, read_text
 from simlib.study.yamlfile import parse_yaml
 from simlib.utils.messages import say
 
 if TYPE_CHECKING:
     from simlib.study.sweep import Sweep
+
+_NOTHING_DRAWN = "draws: the model takes none of the parameters that were fitted"
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,35 @@ class StudyContext:
 
 @dataclass(frozen=True)
 class Inherited:
-    """Canonical values. Those called `open` are stand-ins until the search `source` has run."""
+    """Canonical values. Those called `open` are stand-ins until the fit `source` has run.
+
+    With draws, `drawn` has the values that differ between them, and `values` the first draw's.
+    `attrs` go into the sweep's store.
+    """
 
     values: dict[str, Any] = field(default_factory=dict)
     open: frozenset[str] = frozenset()
     source: "Sweep | None" = None
     path: Path | None = None
+    drawn: dict[str, list[Any]] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def draws(self) -> int:
+        """The number of draws, or 0 if one point is taken."""
+        return max(map(len, self.drawn.values()), default=0)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A finished search or inference: its `attrs`, and the values at its best point or draws.
+
+    `fitted` names the values that vary among its candidates.
+    """
+
+    attrs: Mapping[str, Any]
+    points: list[Mapping[str, Any]]
+    fitted: Collection[str]
 
 
 def source_of(spec: Any) -> str:
@@ -54,26 +79,63 @@ def source_of(spec: Any) -> str:
 def parse_fixed_from(spec: Any, model: Model, folder: Path, context: StudyContext) -> Inherited:
     """Check a sweep's `fixed_from`, and return the values that its model takes from there."""
     ignored: list[str] = []
+    draws = 0
     if isinstance(spec, Mapping) and not hasattr(spec, "attrs"):
-        mapping_of(spec, ("source", "ignore"))
+        mapping_of(spec, ("source", "ignore", "draws"))
         with within("ignore"):
             ignored = names_of(spec.get("ignore"))
+        draws = whole_number(spec, "draws", 1, limits.DRAWS) if "draws" in spec else 0
         spec = spec.get("source")
     if (attrs := _stored_attrs(spec, context.results_dir)) is not None:
-        return _from_store(attrs, model.signature, ignored)
+        return _from_store(attrs, model.signature, ignored, draws)
     if not isinstance(spec, str | Path):
         raise StudyError(f"{brief(spec)} is not the name of a search, or the path of a YAML file")
     if spec in context.sweeps:
-        return _from_search(context.sweeps[str(spec)], model.signature, ignored)
+        return _from_fit(context.sweeps[str(spec)], model.signature, ignored, draws)
     path = path_of(spec, folder)
     if not path.suffix and not path.is_file():
         hint = "; a file of values is written with its ending, as in 'values.yaml'"
         raise StudyError(f"{unknown('sweep', spec, context.models)}{hint}")
+    if draws:
+        raise StudyError("draws: a file holds one point; 'source' must name an 'infer' or a front")
     with within(str(path)):
         values = _without(read_values(path), ignored)
         taken = {name: value for name, value in values.items() if model.signature.accepts(name)}
         _check_passed_over(values, taken, model, context)
         return Inherited(model.signature.convert(taken, path.parent), path=path.resolve())
+
+
+def inherit(fit: Fit, names: Collection[str], draws: int, signature: Signature) -> Inherited:
+    """Return the values called `names` of a finished fit: at one point, or at up to `draws`."""
+    points = [signature.convert({name: point[name] for name in names}) for point in fit.points]
+    if not draws:
+        return Inherited(points[0])
+    drawn = {name: [point[name] for point in points] for name in names if name in fit.fitted}
+    if not drawn:
+        raise StudyError(_NOTHING_DRAWN)
+    described = {
+        "kind": "front" if "front" in fit.attrs else "posterior",
+        "points": fit.attrs["draws"]["points"][:draws],
+        "converged": fit.attrs.get("converged", True),
+    }
+    return Inherited(points[0], drawn=drawn, attrs={"draws": described})
+
+
+def fit_in(attrs: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return what a store's attributes say of its search or inference; nothing for others."""
+    fit = attrs.get("search") or attrs.get("infer") or {}
+    return json.loads(fit) if isinstance(fit, str) else fit  # As netCDF holds it.
+
+
+def stored_points(fit: Mapping[str, Any], draws: int) -> list[Mapping[str, Any]]:
+    """Return the plain values at a fit's first `draws`, or at its best point, if it has those."""
+    if not draws:
+        return [fit["best"]["parameters"]] if fit["best"] else []
+    if not fit["draws"]:
+        return []
+    fixed, varied = fit["draws"]["fixed"], fit["draws"]["varied"]
+    places = range(len(fit["draws"]["points"]))[:draws]
+    return [fixed | {name: values[place] for name, values in varied.items()} for place in places]
 
 
 def read_values(path: Path) -> Mapping[str, Any]:
@@ -91,14 +153,29 @@ def _stored_attrs(source: Any, results_dir: Path | None) -> Mapping[str, Any] | 
     return getattr(source, "attrs", None)
 
 
-def _from_store(attrs: Mapping[str, Any], signature: Signature, ignored: list[str]) -> Inherited:
-    search = attrs.get("search", {})
-    search = json.loads(search) if isinstance(search, str) else search  # As netCDF holds it.
-    if not (best := search.get("best")):
-        raise StudyError("these results are not those of a search with a best point")
-    names = _shared(_without(best["parameters"], ignored), signature)
-    _warn_of_unused(search["parameters"], [*names, *ignored], signature)
-    return Inherited(signature.convert({name: best["parameters"][name] for name in names}))
+def _from_store(
+    attrs: Mapping[str, Any], signature: Signature, ignored: list[str], draws: int
+) -> Inherited:
+    if fit := fit_in(attrs):
+        _check_kind(fit.get("goal", "infer"), draws)
+    if not (fit and (points := stored_points(fit, draws))):
+        raise StudyError("these results are not those of a search with a best point, or draws")
+    names = _shared(_without(points[0], ignored), signature)
+    _warn_of_unused(fit["parameters"], [*names, *ignored], signature)
+    fitted = fit["draws"]["varied"] if draws else ()
+    return inherit(Fit(fit, points, fitted), names, draws, signature)
+
+
+def _check_kind(goal: str, draws: int) -> None:
+    if goal == "front" and not draws:
+        raise StudyError(
+            "a front has no single best point; take several with {source: NAME, draws: 20}"
+        )
+    if draws and goal not in ("front", "infer"):
+        raise StudyError(
+            "draws: a search with one objective has one best point; 'source' must name an "
+            "'infer', or a search with several objectives"
+        )
 
 
 def _shared(offered: Iterable[str], signature: Signature) -> list[str]:
@@ -119,12 +196,15 @@ def _warn_of_unused(fitted: Iterable[str], handled: Collection[str], signature: 
             )
 
 
-def _from_search(source: "Sweep", signature: Signature, ignored: list[str]) -> Inherited:
-    if source.search is None:
-        raise StudyError(f"sweep {source.name!r} has no 'search', so it has no best point")
+def _from_fit(source: "Sweep", signature: Signature, ignored: list[str], draws: int) -> Inherited:
+    if (fit := source.search or source.infer) is None:
+        raise StudyError(
+            f"sweep {source.name!r} has no 'search' or 'infer', so it has no best point"
+        )
+    _check_kind(source.search.goal if source.search else "infer", draws)
     stand_ins = {name: values[0] for name, values in source.values.items()}
     names = _shared(_without(dict.fromkeys(source.given), ignored), signature)
-    _warn_of_unused(source.search.ranges, [*names, *ignored], signature)
+    _warn_of_unused(fit.ranges, [*names, *ignored], signature)
     settled = source.fixed.keys() - source.open
     values: dict[str, Any] = {}
     for name in names:
@@ -134,7 +214,10 @@ def _from_search(source: "Sweep", signature: Signature, ignored: list[str]) -> I
             if name in settled:
                 raise
             values[name] = stand_ins.get(name)
-    return Inherited(values, frozenset(names) - settled, source)
+    drawn = {name: [values[name]] * draws for name in names if draws and name not in source.fixed}
+    if draws and not drawn:
+        raise StudyError(_NOTHING_DRAWN)
+    return Inherited(values, frozenset(names) - settled, source, drawn=drawn)
 
 
 def _without(values: Mapping[str, Any], ignored: Iterable[str]) -> dict[str, Any]:

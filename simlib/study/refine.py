@@ -7,7 +7,7 @@ from simlib.errors import StudyError, within
 from simlib.parameters.signature import Signature
 from simlib.study.axes import field, mapping_of
 from simlib.study.sampling import Span, parse_span
-from simlib.study.search import check_output
+from simlib.study.targets import check_output
 
 REFINE_KEYS = ("output", "ranges", "tolerance", "budget", "initial", "change")
 _FINEST = 1e-9

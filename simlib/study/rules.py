@@ -3,6 +3,7 @@
 import graphlib
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -87,6 +88,28 @@ class Rules:
             tuple(position for position, i in enumerate(spread) if left_out[i]),
         )
 
+    def violation(self, values: Mapping[str, Any], seeds: Sequence[int]) -> float | None:
+        """Return how far a point is from being allowed at all its seeds; None if it is allowed.
+
+        That is the sum of the margins of the conditions that exclude it, and of the amounts by
+        which derived values pass their parameters' limits.
+        """
+        for seed in seeds if "seed" in self.names else seeds[:1]:
+            point = _Point({**values, "seed": seed})
+            with suppress(StudyError):
+                if not self._complete(point):
+                    continue
+            total = 0.0
+            for name in [name for name in self.derive if name in point.errors]:
+                parameter, formula = self.derive[name]
+                try:
+                    point[name] = formula(point)
+                    total += _beyond_limits(parameter, point[name])
+                except (StudyError, TypeError):
+                    total += 1
+            return total + sum(max(0.0, test.margin(point)) for test in self.exclude)
+        return None
+
     def _complete(self, point: "_Point") -> bool:
         """Add the derived values to a point, and say whether it is excluded."""
         for name, (parameter, formula) in self.derive.items():
@@ -117,6 +140,12 @@ class _Point(dict[str, Any]):
 
     def __missing__(self, name: str) -> Any:
         raise self.errors[name]
+
+
+def _beyond_limits(parameter: Parameter, value: float) -> float:
+    info = parameter.info
+    below = [low - value for low in (info.above, info.minimum) if low is not None]
+    return max([0.0, *below, 0.0 if info.maximum is None else value - info.maximum])
 
 
 def places(walked: Sequence[str], dims: Sequence[str], sizes: Mapping[str, int]) -> Iterator[int]:

@@ -15,8 +15,9 @@ from simlib.parameters.values import NUMBER
 from simlib.source.loading import Model
 from simlib.study import limits
 from simlib.study.design import DESIGNS
+from simlib.study.infer import FEWEST_LIVE_POINTS
 from simlib.study.policy import MOST_RETRIES
-from simlib.study.search import GOALS, SMALLEST_POPULATION
+from simlib.study.search import SMALLEST_POPULATION
 from simlib.study.study import takes_settings
 
 Schema = dict[str, Any]
@@ -68,7 +69,13 @@ def study_schema(models: Iterable[Model] = ()) -> Schema:
 
 def _sweep(models: list[str]) -> Schema:
     seed, count = _number("integer", minimum=0, maximum=2**32 - 1), _number("integer", minimum=1)
-    source = _keys("source", source=_TEXT, ignore=_said("Names to pass over.", _NAMES))
+    draws = _number("integer", minimum=1, maximum=limits.DRAWS)
+    source = _keys(
+        "source",
+        source=_TEXT,
+        ignore=_said("Names to pass over.", _NAMES),
+        draws=_said("How many points to take from a posterior or a front.", draws),
+    )
     steps = _keys(
         "start", "stop", start=_number(), stop=_number(), step=_number(), num=count, log=_TRUTH
     )
@@ -98,7 +105,7 @@ def _sweep(models: list[str]) -> Schema:
         "mem_mb_per_point": ("The memory that one point needs.", count),
         "fixed": ("Values that hold for all points.", _any(_each({}), _NULL)),
         "fixed_from": (
-            "A search whose best point is taken, or a YAML file of values.",
+            "A fit whose best point or draws are taken, or a YAML file of values.",
             _any(_TEXT, source, _NULL),
         ),
         "grid": (
@@ -109,6 +116,7 @@ def _sweep(models: list[str]) -> Schema:
         "labels": ("Columns of the points that are no parameters.", _NAMES),
         "sample": ("Points drawn from ranges.", sample),
         "search": ("Look for the best values within ranges.", _search(seed, count)),
+        "infer": ("Find all values within ranges that agree with data.", _infer(seed, count)),
         "refine": ("Add points where an output changes.", _refine()),
         "derive": (
             'Parameters computed from others, as in c: "2 * a + b".',
@@ -146,23 +154,16 @@ def _output() -> Schema:
 def _search(seed: Schema, count: Schema) -> Schema:
     share = _number(minimum=1e-6, maximum=1)
     several = _list({}) | {"minItems": 2}
-    target = _keys(
-        value=_any(_number(), _list(_number())),
-        at_least=_number(),
-        at_most=_number(),
-        tolerance=_said("A miss of this size adds 1 to the score.", _number(exclusiveMinimum=0)),
-    )
-    bounded = {"anyOf": [{"required": ["at_least"]}, {"required": ["at_most"]}]}
-    target["oneOf"] = [{"required": ["value"]}, bounded]
     file = {"type": "string", "pattern": r"\.ya?ml$"}
     population = _number("integer", minimum=SMALLEST_POPULATION, maximum=limits.POPULATION)
-    return _one_of(*GOALS) | _keys(
+    objectives = _any(_TEXT, _list(_TEXT))
+    return {"oneOf": [{"required": ["targets"]}, _any_of("minimize", "maximize")]} | _keys(
         "ranges",
         "budget",
         ranges=_each(_any(_span(), several, _keys("choices", choices=several)), minProperties=1),
-        minimize=_said("The output to make small.", _TEXT),
-        maximize=_said("The output to make large.", _TEXT),
-        targets=_said("What each output should be.", _each(target, minProperties=1)),
+        minimize=_said("The output or outputs to make small.", objectives),
+        maximize=_said("The output or outputs to make large.", objectives),
+        targets=_said("What each output should be.", _each(_target(), minProperties=1)),
         budget=_said("The number of candidates.", count),
         seed=_said("Of the search, not of the model.", seed),
         start=_said("The values to start from.", _each({})),
@@ -176,6 +177,38 @@ def _search(seed: Schema, count: Schema) -> Schema:
             _any(file, _keys("file", file=file, without=_NAMES), _NULL),
         ),
     )
+
+
+def _infer(seed: Schema, count: Schema) -> Schema:
+    target = _target() | {"required": ["tolerance"]}
+    live_points = _number("integer", minimum=FEWEST_LIVE_POINTS, maximum=limits.POPULATION)
+    population = _number("integer", minimum=1, maximum=limits.POPULATION)
+    return _keys(
+        "ranges",
+        "targets",
+        "budget",
+        ranges=_each(_span(), minProperties=1, maxProperties=limits.INFERRED_PARAMETERS),
+        targets=_said("The data for each output.", _each(target, minProperties=1)),
+        budget=_said("The number of candidates.", count),
+        seed=_said("Of the sampler, not of the model.", seed),
+        population=_said("The number of candidates that run side by side.", population),
+        live_points=_said("More are slower, and less likely to miss a solution.", live_points),
+    )
+
+
+def _target() -> Schema:
+    target = _keys(
+        value=_any(_number(), _list(_number())),
+        at_least=_number(),
+        at_most=_number(),
+        file=_said("A table with the values.", _TEXT),
+        column=_TEXT,
+        time=_said("The table's column of times.", _TEXT),
+        window=_said("The first and last time to use.", _list(_number())),
+        tolerance=_said("The unit of a miss; for 'infer', an SD.", _number(exclusiveMinimum=0)),
+    )
+    kinds = [{"required": ["value"]}, {"required": ["file"]}, _any_of("at_least", "at_most")]
+    return target | {"oneOf": kinds}
 
 
 def _refine() -> Schema:
@@ -224,7 +257,7 @@ def _parameters(parameters: Mapping[str, Parameter]) -> Schema:
 def _completion(model: str, number: int) -> Schema:
     names = {"$ref": f"#/definitions/parameters_{number}"}
     places: Schema = dict.fromkeys(("fixed", "grid", "derive"), names)
-    places |= {key: {"properties": {"ranges": names}} for key in ("sample", "search", "refine")}
+    places |= {key: {"properties": {"ranges": names}} for key in DESIGNS[2:]}
     return {
         "if": {"properties": {"model": {"const": model}}, "required": ["model"]},
         "then": {"properties": places | {"points": {"items": names}}},
@@ -252,6 +285,10 @@ def _list(item: Schema) -> Schema:
 
 def _any(*options: Schema) -> Schema:
     return {"anyOf": list(options)}
+
+
+def _any_of(*keys: str) -> Schema:
+    return {"anyOf": [{"required": [key]} for key in keys]}
 
 
 def _one_of(*keys: str) -> Schema:

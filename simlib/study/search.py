@@ -7,22 +7,24 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from simlib.errors import StudyError, brief, unknown, within
+from simlib.errors import StudyError, brief, within
 from simlib.parameters.annotations import split_type
 from simlib.parameters.canonical import show, token
 from simlib.parameters.parameter import Parameter
 from simlib.parameters.signature import Signature
 from simlib.study import limits
-from simlib.study.axes import axis_values, field, is_number, mapping_of, names_of
+from simlib.study.axes import axis_values, field, is_number, mapping_of, names_of, whole_number
 from simlib.study.inherit import Inherited
 from simlib.study.sampling import Span, parse_span
+from simlib.study.targets import Target, check_output, parse_targets
 from simlib.study.textfile import path_of
 
 GOALS = ("minimize", "maximize", "targets")
 SEARCH_KEYS = (
     "ranges", *GOALS, "budget", "seed", "start", "spread", "population", "fresh_seeds", "save_best",
 )  # fmt: skip
-TARGET_KEYS = ("value", "at_least", "at_most", "tolerance")
+_NOT_FOR_A_FRONT = ("spread", "fresh_seeds", "save_best")
+_FRONT_POPULATION = 40
 _SPREAD = 0.25
 SMALLEST_POPULATION = 4
 
@@ -35,22 +37,14 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class Target:
-    """An output should be `value`, or within bounds. A miss by `tolerance` adds 1 to the score."""
-
-    value: Any
-    at_least: float | None
-    at_most: float | None
-    tolerance: float
-
-
-@dataclass(frozen=True)
 class Search:
-    """A checked search. `start` has only the parameters for which the study gives a start."""
+    """A checked search. `start` has only the parameters for which the study gives a start.
+
+    It has either `targets` or `objectives`, which say of outputs "minimize" or "maximize".
+    """
 
     ranges: dict[str, Span | Choices]
-    goal: str
-    outputs: tuple[str, ...]
+    objectives: dict[str, str]
     targets: dict[str, Target]
     budget: int
     seed: int
@@ -60,6 +54,17 @@ class Search:
     fresh_seeds: bool
     save_to: Path | None
     save_without: tuple[str, ...]
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The outputs that steer the search."""
+        return tuple(self.targets or self.objectives)
+
+    @property
+    def goal(self) -> str:
+        """One of `GOALS`, or "front" for several objectives."""
+        goals = list(self.objectives.values())
+        return "targets" if self.targets else "front" if len(goals) > 1 else goals[0]
 
     @property
     def first(self) -> dict[str, Any]:
@@ -75,6 +80,16 @@ class Search:
             for name, span in self.ranges.items()
         }
 
+    def shares_of(self, point: Mapping[str, Any]) -> dict[str, float]:
+        """Return how far through each range a point lies."""
+        return {
+            name: span.share(point[name])
+            if isinstance(span, Span)
+            else (list(map(token, span.choices)).index(token(point[name])) + 0.5)
+            / len(span.choices)
+            for name, span in self.ranges.items()
+        }
+
     def describe(self) -> dict[str, Any]:
         """Return all that decides the candidates, as plain values."""
         return {
@@ -87,7 +102,8 @@ class Search:
             },
             "goal": self.goal,
             "outputs": list(self.outputs),
-            "targets": {name: asdict(target) for name, target in self.targets.items()},
+            "targets": {name: target.describe() for name, target in self.targets.items()},
+            **({"objectives": self.objectives} if self.goal == "front" else {}),
             "start": {name: plain(value) for name, value in self.start.items()},
             **{k: getattr(self, k) for k in ("budget", "seed", "spread", "population")},
             "fresh_seeds": self.fresh_seeds,
@@ -118,19 +134,11 @@ def parse_search(spec: Any, signature: Signature, folder: Path, inherited: Inher
             )
     # By name, so that neither the file's order nor the model's changes the candidates.
     ranges = dict(sorted(ranges.items()))
-    goal, outputs, targets = _parse_goal(spec, signature)
-    budget, seed = field(spec, "budget", int), field(spec, "seed", int, 0)
-    if budget < 1:
-        raise StudyError(f"budget: {budget} is out of range (allowed: at least 1)")
-    if not 0 <= seed < 2**32:
-        raise StudyError(f"seed: {seed} is out of range (allowed: 0 to {2**32 - 1})")
+    objectives, targets = _parse_goal(spec, signature, folder)
+    budget, seed = whole_number(spec, "budget", 1), whole_number(spec, "seed", 0, 2**32 - 1, 0)
     usual = 4 + math.floor(3 * math.log(len(ranges)))
-    population = field(spec, "population", int, max(6, usual + usual % 2))
-    if not SMALLEST_POPULATION <= population <= limits.POPULATION:
-        raise StudyError(
-            f"population: {population} is out of range "
-            f"(allowed: {SMALLEST_POPULATION} to {limits.POPULATION:,})"
-        )
+    usual = _FRONT_POPULATION if len(objectives) > 1 else max(6, usual + usual % 2)
+    population = whole_number(spec, "population", SMALLEST_POPULATION, limits.POPULATION, usual)
     with within("start"):
         start = _parse_start(spec.get("start", {}), ranges, signature, folder, inherited)
     spread = _parse_spread(spec, ranges)
@@ -138,26 +146,8 @@ def parse_search(spec: Any, signature: Signature, folder: Path, inherited: Inher
     with within("save_best"):
         saving = _parse_saving(spec.get("save_best"), signature, folder)
     return Search(
-        ranges,
-        goal,
-        outputs,
-        targets,
-        budget,
-        seed,
-        start,
-        spread,
-        population,
-        fresh_seeds,
-        *saving,
+        ranges, objectives, targets, budget, seed, start, spread, population, fresh_seeds, *saving
     )
-
-
-def check_output(name: str, signature: Signature) -> None:
-    """Refuse an output that a model does not declare, if it declares any."""
-    declared = signature.declaration.outputs
-    if declared and name not in declared and name.partition(".")[0] not in declared:
-        hint = "; if the model returns it, add it to @model(outputs=...)"
-        raise StudyError(f"{unknown('output', name, declared)}{hint}")
 
 
 def _parse_range(spec: Any, parameter: Parameter, folder: Path) -> Span | Choices:
@@ -180,42 +170,32 @@ def _are_numbers(values: Any, parameter: Parameter, folder: Path) -> bool:
 
 
 def _parse_goal(
-    spec: Mapping[str, Any], signature: Signature
-) -> tuple[str, tuple[str, ...], dict[str, Target]]:
-    goals = [key for key in GOALS if key in spec]
-    if len(goals) != 1:
-        raise StudyError("give exactly one of 'minimize', 'maximize' and 'targets'")
-    goal, targets = goals[0], {}
-    if goal == "targets":
+    spec: Mapping[str, Any], signature: Signature, folder: Path
+) -> tuple[dict[str, str], dict[str, Target]]:
+    if ("targets" in spec) == ("minimize" in spec or "maximize" in spec):
+        raise StudyError("give either 'targets', or one or both of 'minimize' and 'maximize'")
+    if "targets" in spec:
+        return {}, parse_targets(spec["targets"], signature, folder)
+    objectives: dict[str, str] = {}
+    for goal in (goal for goal in GOALS if goal in spec):
+        listed = isinstance(spec[goal], list | tuple)
+        names = field(spec, goal, list[str]) if listed else [field(spec, goal, str)]
         with within(goal):
-            for name in sorted(mapping_of(spec[goal])):
-                with within(name):
-                    targets[name] = _parse_target(spec[goal][name])
-            if not targets:
-                raise StudyError("there must be at least one target")
-    outputs = tuple(targets) or (field(spec, goal, str).strip(),)
-    with within(goal):
-        for name in outputs:
-            check_output(name, signature)
-    return goal, outputs, targets
-
-
-def _parse_target(spec: Any) -> Target:
-    mapping_of(spec, TARGET_KEYS)
-    given = spec.get("value")
-    listed = isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
-    value = field(spec, "value", list[float] if listed else float, None)
-    if value == []:
-        raise StudyError("value: the list is empty; it needs a number for each element")
-    low, high = (field(spec, key, float, None) for key in ("at_least", "at_most"))
-    if (value is None) == (low is None and high is None):
-        raise StudyError("give either 'value', or one or both of 'at_least' and 'at_most'")
-    if low is not None and high is not None and low > high:
-        raise StudyError(f"at_least ({low:g}) must not be above at_most ({high:g})")
-    tolerance = field(spec, "tolerance", float, 1.0)
-    if tolerance <= 0:
-        raise StudyError(f"tolerance: {tolerance:g} is out of range (allowed: above 0)")
-    return Target(value, low, high, tolerance)
+            for name in map(str.strip, names):
+                check_output(name, signature)
+                if name in objectives:
+                    raise StudyError(f"{name!r} is an objective twice; each may appear once")
+                objectives[name] = goal
+    if not 0 < len(objectives) <= limits.OBJECTIVES:
+        raise StudyError(
+            f"there are {len(objectives)} objectives (allowed: 1 to {limits.OBJECTIVES})"
+        )
+    for key in _NOT_FOR_A_FRONT if len(objectives) > 1 else ():
+        if spec.get(key):
+            raise StudyError(
+                f"{key!r} is for a search with one objective, and this one has several"
+            )
+    return dict(sorted(objectives.items())), {}
 
 
 def _parse_start(

@@ -59,7 +59,7 @@ class StudySpec:
         return study
 
     def needs(self, name: str) -> list[Path]:
-        """Return the files that a sweep names as its `needs`, its table or its `fixed_from`."""
+        """Return the files that a sweep names as its `needs`, table, targets or `fixed_from`."""
         written = []
         for spec in map(self.sweeps.__getitem__, _chain(self.sweeps, name)):
             with within("needs"):
@@ -68,6 +68,7 @@ class StudySpec:
                     raise StudyError("'' is not the path of a file")
             if isinstance(table := spec.get("points"), str):
                 written.append(table)
+            written += _target_files(spec)
             if (source := source_of(spec.get("fixed_from"))) and source not in self.sweeps:
                 written.append(source)
         return [path_of(file, self.path.parent) for file in dict.fromkeys(written)]
@@ -144,6 +145,14 @@ def check_store_size(size_bytes: float, max_store_gb: float) -> None:
 
 def takes_settings(settings: Settings) -> None:
     """Stand in for a model, so that settings are checked just as parameters are."""
+
+
+def _target_files(spec: Mapping[str, Any]) -> list[str]:
+    found: list[Any] = [spec.get("search"), spec.get("infer")]
+    found = [fit.get("targets") for fit in found if isinstance(fit, Mapping)]
+    found = [one for targets in found if isinstance(targets, Mapping) for one in targets.values()]
+    found = [target.get("file") for target in found if isinstance(target, Mapping)]
+    return [file for file in found if file and isinstance(file, str)]
 
 
 def _check_names(specs: Mapping[str, Any]) -> None:

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,15 @@ from simlib.parameters.canonical import token
 from simlib.source.inspector import call_with
 from simlib.source.loading import Model, describe_exception
 from simlib.study.axes import Columns, describe_point, mapping_of, rows_of
-from simlib.study.design import Design, check_rules_leave_points, parse_design, parse_resources
-from simlib.study.inherit import Inherited, StudyContext, parse_fixed_from
+from simlib.study.design import (
+    Design,
+    Steered,
+    check_rules_leave_points,
+    parse_design,
+    parse_resources,
+)
+from simlib.study.infer import Infer
+from simlib.study.inherit import Fit, Inherited, StudyContext, inherit, parse_fixed_from
 from simlib.study.model_keys import MODEL_KEYS
 from simlib.study.policy import POLICY_KEYS, Policy, parse_policy
 from simlib.study.refine import Refine
@@ -29,8 +36,8 @@ from simlib.utils.hashing import digest
 __all__ = ["FORMAT_VERSION", "KEYS", "Sweep", "check_name", "describe_point", "parse_sweep"]
 
 KEYS = (
-    *MODEL_KEYS, "fixed", "fixed_from", "grid", "points", "labels", "sample", "search", "refine",
-    "derive", "exclude", "seeds", "resources", "needs", *POLICY_KEYS,
+    *MODEL_KEYS, "fixed", "fixed_from", "grid", "points", "labels", "sample", "search", "infer",
+    "refine", "derive", "exclude", "seeds", "resources", "needs", *POLICY_KEYS,
 )  # fmt: skip
 FORMAT_VERSION = 1
 _CHECKED_AT_ONCE = 10_000
@@ -47,8 +54,8 @@ class Sweep:
     points at the positions `excluded` are not run. `attrs` are further attributes of the store.
 
     The points of an adaptive sweep depend on results, and `simlib.adaptive.resolve` finds them.
-    Until then a `search` or `refine` has only its first point in `axes`, and the values called
-    `open` stand in for the best point of the search `upstream`, which `with_best` takes.
+    Until then a `steered` one has only its first point in `axes`, and the values called `open`
+    stand in for the best point or the draws of the fit `upstream`, which `with_fit` takes.
     """
 
     name: str
@@ -64,18 +71,37 @@ class Sweep:
     excluded: tuple[int, ...] = ()
     attrs: dict[str, Any] = field(default_factory=dict)
     given: tuple[str, ...] = ()
-    search: Search | None = None
-    refine: Refine | None = None
+    steered: Steered | None = None
     upstream: "Sweep | None" = None
     open: frozenset[str] = frozenset()
-    with_best: Callable[[Mapping[str, Any]], "Sweep"] | None = None
+    with_fit: Callable[[Fit], "Sweep"] | None = None
     values_file: Path | None = None
     declared_key: str = ""
 
     @property
     def is_adaptive(self) -> bool:
         """Whether the points depend on results."""
-        return bool(self.search or self.refine or self.upstream)
+        return bool(self.steered or self.upstream)
+
+    @property
+    def search(self) -> Search | None:
+        """The sweep's `search`."""
+        return self.steered if isinstance(self.steered, Search) else None
+
+    @property
+    def infer(self) -> Infer | None:
+        """The sweep's `infer`."""
+        return self.steered if isinstance(self.steered, Infer) else None
+
+    @property
+    def refine(self) -> Refine | None:
+        """The sweep's `refine`."""
+        return self.steered if isinstance(self.steered, Refine) else None
+
+    @property
+    def draws(self) -> int:
+        """The number of draws that it takes from a fit, or 0."""
+        return self.shape["draw"] if "draw" in self.axes and "draw" in self.labels else 0
 
     @property
     def has_seeds(self) -> bool:
@@ -90,8 +116,7 @@ class Sweep:
     @property
     def sizes(self) -> dict[str, int]:
         """The length of each dimension of the store; for `refine`, at most."""
-        steered = self.search or self.refine
-        return self.shape | ({"point": steered.budget} if steered else {})
+        return self.shape | ({"point": self.steered.budget} if self.steered else {})
 
     @property
     def size(self) -> int:
@@ -124,11 +149,11 @@ class Sweep:
             parts += [self.rules.describe(), self.labels]
             parts += [{name: derived.values for name, derived in self.derived.items()}]
         if self.search:
-            from importlib.metadata import version
-
             choices = [getattr(span, "choices", None) for span in self.search.ranges.values()]
-            parts += [self.search.describe(), choices, version("cmaes"), sorted(self.given)]
+            parts += [self.search.describe(), choices, library(self.search)[1], sorted(self.given)]
             parts += [self.search.save_to and self.search.save_to.name, self.search.save_without]
+        if self.infer:
+            parts += [self.infer.describe(), library(self.infer)[1], sorted(self.given)]
         if self.refine:
             parts.append(self.refine.describe())
         if self.policy.isolate is False:  # Points that shared a process may differ.
@@ -169,6 +194,15 @@ class Sweep:
         )
 
 
+def library(fit: Search | Infer) -> tuple[str, str]:
+    """Return the name and the version of the library that proposes a fit's candidates."""
+    from importlib.metadata import version
+
+    name = "nautilus-sampler" if isinstance(fit, Infer) else "cmaes"
+    name = "pymoo" if isinstance(fit, Search) and fit.goal == "front" else name
+    return name, version(name)
+
+
 def check_name(name: str) -> None:
     """Refuse a sweep name that is not safe as a file name everywhere."""
     valid = isinstance(name, str) and re.fullmatch(r"\w[\w-]{0,63}", name)
@@ -195,21 +229,13 @@ def parse_sweep(
     sweep = _build(name, spec, model, folder, inherited)
     if inherited.source is None:
         return sweep
-    with_best = functools.partial(_with_best, name, spec, model, folder, inherited)
-    return dataclasses.replace(sweep, upstream=inherited.source, with_best=with_best)
 
+    def with_fit(fit: Fit) -> Sweep:
+        with within("fixed_from"):
+            taken = inherit(fit, inherited.values.keys(), inherited.draws, model.signature)
+        return _build(name, spec, model, folder, taken)
 
-def _with_best(
-    name: str,
-    spec: Mapping[str, Any],
-    model: Model,
-    folder: Path,
-    inherited: Inherited,
-    best: Mapping[str, Any],
-) -> Sweep:
-    with within("fixed_from"):
-        values = model.signature.convert({key: best[key] for key in inherited.values})
-    return _build(name, spec, model, folder, Inherited(values))
+    return dataclasses.replace(sweep, upstream=inherited.source, with_fit=with_fit)
 
 
 def _build(
@@ -221,6 +247,9 @@ def _build(
         own = signature.convert({} if entries is None else mapping_of(entries), folder)
     design = parse_design(spec, signature, folder, own, inherited)
     derived = derived_names(spec)
+    if inherited.draws:
+        with within("fixed_from"):
+            _add_draws(design, inherited, [*own.keys() - {"draw"}, *derived])
     varied = [key for axis in design.axes.values() for key in axis if key not in design.labels]
     for key in derived:
         if key in own or key in varied:
@@ -243,22 +272,36 @@ def _build(
         design.labels,
         rules,
         given=tuple(key for key in given if key != "seed"),
-        search=design.search,
-        refine=design.refine,
+        attrs=inherited.attrs,
+        steered=design.steered,
         open=inherited.open - own.keys(),
         values_file=inherited.path,
     )
-    if design.search and design.search.save_to:
-        note_defining_file(design.search.save_to)
-    return _checked(sweep, design)
+    if sweep.search and sweep.search.save_to:
+        note_defining_file(sweep.search.save_to)
+    return _checked(sweep)
 
 
-def _checked(sweep: Sweep, design: Design) -> Sweep:
+def _add_draws(design: Design, inherited: Inherited, set_here: Collection[str]) -> None:
+    """Add the dimension `draw`, before that of the seeds."""
+    taken = {*set_here, *(name for axis in design.axes.values() for name in axis)}
+    if "draw" in taken | inherited.drawn.keys():
+        raise StudyError("'draw' names the dimension of the draws, so it cannot also be varied")
+    drawn = {name: values for name, values in inherited.drawn.items() if name not in taken}
+    if not drawn:
+        raise StudyError("the sweep sets all that the draws vary, so they would all be the same")
+    seeds = {"seed": design.axes.pop("seed")} if "seed" in design.axes else {}
+    design.axes |= {"draw": {"draw": list(range(inherited.draws)), **drawn}} | seeds
+    design.labels["draw"] = "Draw"
+
+
+def _checked(sweep: Sweep) -> Sweep:
     """Apply the rules, and refuse all that can be known to be wrong before any work."""
-    steered = design.search or design.refine
-    if design.search and design.search.fresh_seeds and "seed" in sweep.rules.names:
+    steered = sweep.steered
+    if sweep.search and sweep.search.fresh_seeds and "seed" in sweep.rules.names:
         raise StudyError("with 'fresh_seeds', 'derive' and 'exclude' cannot use the seed")
-    uses_stand_ins = bool(sweep.open & sweep.fixed.keys() & sweep.rules.names)
+    taken = {*sweep.fixed, *sweep.axes.get("draw", ())}
+    uses_stand_ins = bool(sweep.open & taken & sweep.rules.names)
     if steered and sweep.rules and not uses_stand_ins:
         check_rules_leave_points(sweep.rules, sweep.fixed, sweep.axes, steered)
     sweep = sweep.with_rules_applied(strict=not (steered or uses_stand_ins))

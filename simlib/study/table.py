@@ -54,11 +54,11 @@ def read_table(
     rows = []
     for row in _without_comments(cells, types.get(header[0], float)):
         with within(f"line {row.line}"):
-            rows.append((row.line, _by_name(header, row.cells, labels)))
+            rows.append((row.line, by_name(header, row.cells, labels)))
     if not rows:
         raise StudyError(f"there are no rows below the header in line {heading.line}")
     text_columns = {name for name, kind in types.items() if split_type(kind)[0] in (str, Path)}
-    _settle_decimal_commas(rows, text_columns, delimiter)
+    settle_decimal_commas(rows, text_columns, delimiter)
     points = []
     for line, values in rows:
         point: dict[str, Any] = {}
@@ -105,7 +105,8 @@ def _without_comments(rows: list[Row], first_type: Any) -> list[Row]:
     return [row for row in rows if row.line not in lines]
 
 
-def _by_name(header: list[str], cells: list[str], labels: Collection[str]) -> dict[str, str]:
+def by_name(header: list[str], cells: list[str], labels: Collection[str]) -> dict[str, str]:
+    """Return a row's cells by column. Only those of the `labels` may be empty."""
     if len(cells) > len(header):
         raise StudyError(
             f"{len(cells)} cells under {len(header)} columns: {brief(cells)}; give each column "
@@ -122,7 +123,7 @@ def _by_name(header: list[str], cells: list[str], labels: Collection[str]) -> di
     return row
 
 
-def _settle_decimal_commas(
+def settle_decimal_commas(
     rows: list[tuple[int, dict[str, str]]], text_columns: set[str], delimiter: str
 ) -> None:
     """Turn decimal commas into points where the file leaves no doubt about them."""

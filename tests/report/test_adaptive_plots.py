@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from simlib.report import adaptive_plots
+from simlib.study import findings
 
 MODEL = """
 def simulate(a: float = 0.5, b: float = 0.5, n: int = 1, kind: str = "x", seed: int = 0):
@@ -36,7 +37,7 @@ def test_a_search_shows_its_course_its_misses_and_an_edge(run, report):
     assert (a.get_xscale(), b.get_xscale()) == ("linear", "log")
     page = report().read_text()
     assert "The best <code>b</code> lies on the lower edge of its range (0.01)" in page
-    assert f"<td>{float(best.a):.6g}</td>" in page
+    assert f"<td>{findings.parameter_table(ds.attrs['search'])[0][1]}</td>" in page
     assert "0.01 to 1, logarithmic" in page
     assert "Not drawn" not in page
 

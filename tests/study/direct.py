@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 import xarray as xr
 
-from simlib.adaptive.resolve import resolve
+from simlib.adaptive.resolve import Resolver
 from simlib.adaptive.trials import fill_sweep
 from simlib.models.catalog import built_in_models
 from simlib.source.loading import import_model
@@ -39,7 +39,7 @@ class Direct:
     def run(self, text=None, /, **sweeps):
         """Return the store of the last sweep."""
         sweeps |= {"s": text} if text else {}
-        sweep = resolve(self.load(**sweeps)[[*sweeps][-1]], self.fill, self.folder)
+        sweep = Resolver(self.folder).resolve(self.load(**sweeps)[[*sweeps][-1]], self.fill)
         store = self.folder / f"{sweep.name}.zarr"
         write_store(store, sweep, *fill_sweep(sweep, self.fill), 1.0)
         return xr.open_zarr(store, chunks=None).load()

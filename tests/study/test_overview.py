@@ -60,7 +60,7 @@ def test_status_follows_a_search_through_the_cache(direct, say):
         "after 1 0 0 1 not written",
         "some 2 0 0 2 not written",
     ]
-    assert any(f"so far {best['objective']:.6g}" in line for line in lines)
+    assert any(f"so far {best['objective']:.4g}" in line for line in lines)
     assert "after: waits for fit" in lines
     assert so_far(sweeps["after"], direct.folder) is None
     assert direct.calls == []

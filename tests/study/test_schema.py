@@ -134,7 +134,7 @@ def test_both_judge_changed_studies_alike(complaint, name):
     "entries",
     [
         "sample: {n: 2, ranges: {a: [0, 1]}}, grid: {b: [1]}",
-        "search: {ranges: {a: [0, 1]}, minimize: y, maximize: y, budget: 5}",
+        "search: {ranges: {a: [0, 1]}, minimize: y, targets: {y: {value: 1}}, budget: 5}",
         "search: {ranges: {a: [0, 1]}, targets: {y: {tolerance: 1}}, budget: 5}",
         "refine: {output: y, ranges: {a: [0, 1], b: [0, 1], c: [0, 1]}}",
         "grid: {a: {start: 0, stop: 1}}",

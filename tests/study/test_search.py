@@ -160,8 +160,7 @@ def test_fresh_seeds_change_with_each_generation(direct):
 def test_derive_and_exclude_hold_for_candidates(direct):
     store = direct.run(bowl("minimize: loss, budget: 60", "derive: {c: 2 * a}, exclude: a < 0.4,"))
     assert all(call["a"] >= 0.4 and call["c"] == 2 * call["a"] for call in direct.calls)
-    assert (store.objective.isnull() == (store.a < 0.4)).all()
-    assert len(direct.calls) < 60
+    assert len(direct.calls) == store.objective.count() == 60
     assert best(store)["parameters"]["c"] == 2 * best(store)["parameters"]["a"]
 
 
@@ -212,7 +211,7 @@ def test_it_needs_no_more_evaluations_than_the_library_called_directly(direct, n
         while True:
             losses = np.array([function(np.array([p[k] for k in names])) for p in optimiser.ask()])
             yield losses
-            optimiser.tell(losses)
+            optimiser.tell(losses, np.full(len(losses), np.nan))
 
     def theirs(seed):
         shared = {"mean": np.zeros(4), "sigma": 2.5, "bounds": np.array([[-5.0, 5]] * 4)}
@@ -247,8 +246,11 @@ def test_a_bad_objective_stops_the_search_at_its_first_point(direct, output, mes
     ("text", "message"),
     [
         ("declared, search: {ranges: {a: [0, 1]}, minimize: los, budget: 9}", "unknown output"),
-        (bowl("budget: 9"), "exactly one of"),
-        (bowl("minimize: loss, maximize: sum, budget: 9"), "exactly one of"),
+        (bowl("budget: 9"), "either 'targets', or"),
+        (bowl("minimize: loss, targets: {sum: {value: 1}}, budget: 9"), "either 'targets', or"),
+        (bowl("minimize: loss, maximize: loss, budget: 9"), "'loss' is an objective twice"),
+        (bowl("minimize: [], budget: 9"), "0 objectives"),
+        (bowl("minimize: [loss, sum], budget: 9, save_best: a.yaml"), "with one objective"),
         (bowl("minimize: loss"), "'budget' is missing"),
         (bowl("minimize: loss, budget: 0"), "budget: 0 is out of range"),
         (bowl("minimize: loss, budget: 1e9"), "more than the limit"),

@@ -1,0 +1,116 @@
+"""The figure of a sweep that runs across the draws of a fit: each output with its band."""
+
+import functools
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simlib.paper import NotRun
+from simlib.report import style
+from simlib.report.array_plots import examples, telling_apart
+from simlib.report.axes import Panel, arrange, is_number, label, legend_beside, place, text
+from simlib.report.default_plots import varied_dims, with_named_points
+from simlib.report.variables import axis_along, numbers, outputs, real, spread
+from simlib.storage.store import DONE
+from simlib.storage.time_axis import along_time
+
+_MOST_LINES = 5
+_MOST_SAMPLES = 5000
+
+
+def bands(dataset: xr.Dataset) -> Figure:
+    """Draw each number against what the sweep varies, and each trace against its time."""
+    if not dataset.attrs["draws"]["converged"]:
+        raise NotRun("the draws come from a posterior that has not converged; raise its 'budget'")
+    dataset = along_time(dataset)
+    if not (dataset["status"].load() == DONE).any():
+        raise NotRun("every point failed")
+    tail = 0.025 if dataset.attrs["draws"]["kind"] == "posterior" else 0.0
+    panels: list[Panel] = [functools.partial(_number, values, tail) for values in numbers(dataset)]
+    panels += [functools.partial(_trace, dataset, name, tail) for name in outputs(dataset, 1)]
+    columns = 2 if len(panels) in (2, 4) else 3
+    return arrange(panels, "the model returns no number, and no array of one axis", columns)
+
+
+def _band(values: xr.DataArray, x: np.ndarray, tail: float, ax: Axes, **line: object) -> None:
+    """Draw values along "draw" and one more dimension, or as bars if that has no order."""
+    low, median, high = np.nanquantile(values.transpose("draw", ...), [tail, 0.5, 1 - tail], axis=0)
+    [drawn] = ax.plot(x, median, ms=3, lw=1.1, **line)  # type: ignore[arg-type]
+    if line.get("ls") == "":
+        ax.errorbar(x, median, [median - low, high - median], ls="", color=drawn.get_color())
+    else:
+        ax.fill_between(x, low, high, color=drawn.get_color(), alpha=0.3, lw=0)
+
+
+def _number(values: xr.DataArray, tail: float, ax: Axes) -> None:
+    varied = [dim for dim in varied_dims(values) if dim != "draw"]
+    rest = [dim for dim in values.dims if dim not in (*varied[:2], "draw")]
+    values = with_named_points(values.mean(rest, keep_attrs=True) if rest else values)
+    notes = [f"mean over {', '.join(varied[2:])}"] * bool(varied[2:])
+    if missing := int(values.isnull().sum()):
+        notes.append(f"{missing:,} of {values.size:,} have no value")
+    ax.set_title("; ".join(notes), fontsize="small")
+    if not varied:
+        found = values.dropna("draw").to_numpy()
+        margin = (
+            0.0 if np.ptp(found) > 1e-9 * np.abs(found).max() else max(0.5, abs(found[0]) / 100)
+        )
+        ax.hist(found, 15, range=(found.min() - margin, found.max() + margin), color=style.SKY)
+        for end, line in zip(np.quantile(found, [tail, 0.5, 1 - tail]), ":-:", strict=True):
+            ax.axvline(end, color=style.BLACK, ls=line, lw=0.9)
+        ax.set(xlabel=label(values), ylabel="Draws")
+        return
+    x, hue = varied[0], "".join(varied[1:2])
+    values = values.sortby(x) if is_number(values[x]) else values
+    joined = is_number(values[x]) and values.sizes[x] > 2
+    places = place(ax, values[x])
+    lines = (
+        [values.isel({hue: i}) for i in spread(values.sizes[hue], _MOST_LINES)] if hue else [values]
+    )
+    for one, colour in zip(lines, style.PALETTE, strict=False):
+        name, marker = (
+            text(one[hue].item()) if hue else None,
+            "o" * (len(places) <= 40 or not joined),
+        )
+        _band(one, places, tail, ax, color=colour, label=name, marker=marker, ls="-" * joined)
+    ax.set_ylabel(label(values))
+    legend_beside(ax, hue)
+
+
+def _trace(dataset: xr.Dataset, name: str, tail: float, ax: Axes) -> None:
+    """Draw a band at a few points; or the draws one by one, if each has times of its own."""
+    dim = str(dataset[name].dims[-1])
+    axis = axis_along(dataset, dim)
+    axis = dataset[dim] if axis.name == name else axis
+    first = dataset.isel(
+        draw=int((dataset["status"] == DONE).groupby("draw").sum(...).argmax("draw")), drop=True
+    )
+    varied = [key for key in telling_apart(first) if key != "seed"]
+    places = [{k: i for k, i in at.items() if k != "seed"} for at in examples(first, 4)]
+    step = math.ceil(dataset.sizes[dim] / _MOST_SAMPLES)
+    for at, colour in zip(places if varied else places[:1], style.PALETTE, strict=False):
+        at |= {dim: slice(None, None, step)}
+        y = real(dataset[name].isel(at), padded=True)
+        y = y.where(dataset["status"].isel(at, missing_dims="ignore") == DONE)
+        own = axis.isel(at, missing_dims="ignore")
+        numeric = own.dtype.kind in "iuf"
+        x = np.broadcast_to(own if numeric else np.arange(own.shape[-1]), y.shape)
+        x, rows = x.reshape(-1, y.shape[-1]), y.to_numpy().reshape(-1, y.shape[-1])
+        x, rows = (each[~np.isnan(rows).all(axis=1)] for each in (x, rows))
+        legend = ", ".join(text(y[key].item()) for key in varied) or None
+        if len(x) and np.array_equal(x, np.broadcast_to(x[0], x.shape), equal_nan=True):
+            _band(
+                y.mean("seed") if "seed" in y.dims else y,
+                x[0],
+                tail,
+                ax,
+                color=colour,
+                label=legend,
+            )
+        elif len(x):
+            ax.plot(x.T, rows.T, color=colour, lw=0.5, alpha=0.3)[0].set_label(legend)
+        ax.set(xlabel=label(axis), ylabel=label(y))
+    legend_beside(ax, ",\n".join(varied), "x-small")
