@@ -83,11 +83,11 @@ def run_infer(infer: Infer, trials: Trials, tell: Callable[[str], None]) -> Swee
     found: dict[str, Any] = posterior.describe(infer, columns, weights, weighted.explored)
     found |= {"coordinates": names, "best": None}
     found["draws"] = describe_draws(sweep, posterior.draws(weights))
-    found["warnings"] += scorer.doubts.values()
     if not np.isnan(scored).all():
         best = int(np.nanargmax(scored))
         if outputs := scorer.values(trials.read_again(best)):
             found["best"] = describe_best(infer, sweep, best, scorer, outputs)
+            found["warnings"] += scorer.doubts_at(outputs)
             if found["converged"]:
                 found["warnings"] += posterior.broken_assumptions(scorer, outputs)
         if unscored := int(np.isnan(scored).sum()):

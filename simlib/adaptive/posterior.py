@@ -20,6 +20,8 @@ _FREE = 0.85
 _TIED = 0.9
 # An interval is cut off if it ends within this share of its own width from an end of the range.
 _EDGE = 0.05
+# With fewer values, a model may have enough parameters to follow their noise.
+_MANY_VALUES = 30
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -89,6 +91,11 @@ def broken_assumptions(scorer: Scorer, best: Values) -> list[str]:
             found.append(
                 f"even the best point misses {name} by {size:.2g} tolerances: the model cannot "
                 "give these data or the tolerance is too small, so the intervals are too narrow"
+            )
+        if size < 0.5 and misses.size >= _MANY_VALUES and target.value is not None:
+            found.append(
+                f"the best point misses {name} by only {size:.2g} tolerances: the data have less "
+                "noise than the tolerance says (check its unit), so the intervals are too wide"
             )
         if target.recording and target.recording.times and size > 0.1:
             lagged = float(misses[1:] @ misses[:-1] / (misses @ misses))

@@ -18,6 +18,7 @@ Values = dict[str, np.ndarray]
 _ROUNDING = 1e-6
 # A file that covers less of the model's time may be in another unit, where one is not stated.
 _SHORT = 0.05
+_WORSE_THAN_FLAT = 1.5
 
 
 class Mismatch(Exception):
@@ -33,7 +34,7 @@ class Scorer:
         recordings = {name: target.recording for name, target in targets.items()}
         self._times = {name: np.array(r.times) for name, r in recordings.items() if r and r.times}
         self._matched, self._mismatch = False, ""
-        self.doubts: dict[str, str] = {}
+        self._doubts: dict[str, str] = {}
 
     def values(self, readings: Readings) -> Values | None:
         """Return a candidate's values; None if it has failed, or does not line up."""
@@ -75,6 +76,18 @@ class Scorer:
                 for name, miss in self.misses(values).items()
             }
 
+    def doubts_at(self, best: Values) -> list[str]:
+        """Return the reasons to think that a file's numbers do not mean what the model's do."""
+        found = list(self._doubts.values())
+        for name, misses in self.misses(best).items():
+            target, size = self.targets[name], math.sqrt(np.mean(misses**2))
+            if target.file and size > _WORSE_THAN_FLAT * np.std(self._wanted[name]) > 0:
+                found.append(
+                    f"the best point fits {target.file} far worse than a flat line would; check "
+                    f"the ranges, and the units of {name} and of the file"
+                )
+        return found
+
     def _lined_up(self, name: str, reading: Reading) -> np.ndarray:
         if reading.values.dtype.kind not in "biuf":
             raise StudyError(f"output {name!r} is not a real number, so it cannot be scored")
@@ -86,6 +99,12 @@ class Scorer:
                 return np.interp(
                     self._times[name], self._model_times(name, reading), values.ravel()
                 )
+            if recording.maybe_times and reading.times is not None:
+                raise StudyError(
+                    f"targets: {name}: the model returns times, so say which column of "
+                    f"{target.file} is the 'time' (allowed: {', '.join(recording.maybe_times)}), "
+                    "or match row by row with 'time: none'"
+                )
         if values.size == math.prod(shape):
             return values.reshape(shape)
         if not shape:
@@ -93,7 +112,7 @@ class Scorer:
                 f"output {name!r} is an array, not a single number; return a number, or give the "
                 "output a target with a 'file', or whose 'value' is a list"
             )
-        hint = "; to match them by time, return as many times too, named like 't_ms'"
+        hint = "; to match them by time, it needs an output of as many times, named like 't_ms'"
         raise Mismatch(
             f"the model gives {values.size:,} values and the target has {shape[0]:,}"
             + hint * (name in self._times)
@@ -111,8 +130,9 @@ class Scorer:
         if not len(times) or not (np.diff(times) >= 0).all():
             raise Mismatch("the model's times are not in rising order, or there are none")
         slack = _ROUNDING * (times[-1] - times[0])
+        unit = f" {recording.time_unit}".rstrip()
         spans = (
-            f"the file's times run from {wanted[0]:g} to {wanted[-1]:g} and the model's from "
+            f"the file's times run from {wanted[0]:g} to {wanted[-1]:g}{unit} and the model's from "
             f"{times[0]:g} to {times[-1]:g}"
         )
         units = "state both units, as in the names 't_ms' and 't_s'"
@@ -123,7 +143,7 @@ class Scorer:
                 + f", or {units}" * (not stated)
             )
         if not stated and wanted[-1] - times[0] < _SHORT * (times[-1] - times[0]):
-            self.doubts.setdefault(name, f"for {name}, {spans}. If their units differ, {units}")
+            self._doubts.setdefault(name, f"for {name}, {spans}. If their units differ, {units}")
         return times
 
 

@@ -57,10 +57,11 @@ def run_search(search: Search, trials: Trials, tell: Callable[[str], None]) -> S
             "restart": ("Restarts of the optimiser so far", runs),
         }
     )
-    found: dict[str, Any] = {"coordinates": names, "best": None, "warnings": scorer.doubts.values()}
+    found: dict[str, Any] = {"coordinates": names, "best": None}
     if best is not None and (outputs := scorer.values(trials.read_again(best))):
         found["best"] = describe_best(search, sweep, best, scorer, outputs)
         found["best"]["objective"] = objective[best]
+        found["warnings"] = scorer.doubts_at(outputs)
         if search.targets:
             close = [trials.points[i] for i, loss in enumerate(losses) if loss <= losses[best] + 1]
             found["best"]["as_good"] = {

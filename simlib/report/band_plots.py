@@ -23,8 +23,6 @@ _MOST_SAMPLES = 5000
 
 def bands(dataset: xr.Dataset) -> Figure:
     """Draw each number against what the sweep varies, and each trace against its time."""
-    if not dataset.attrs["draws"]["converged"]:
-        raise NotRun("the draws come from a posterior that has not converged; raise its 'budget'")
     dataset = along_time(dataset)
     if not (dataset["status"].load() == DONE).any():
         raise NotRun("every point failed")

@@ -23,7 +23,8 @@ class Problem(NamedTuple):
 def open_stores(results_dir: Path, sweeps: Iterable[str], *, whole: bool) -> list[xr.Dataset]:
     """Open stores. If they must be `whole`, raise `NotRun` for failed points, which could bias.
 
-    Those of a fit or a refinement do not count: where they fail is part of its result.
+    Those of a fit or a refinement do not count: where they fail is part of its result. Draws from
+    a posterior that has not converged always raise it.
     """
     datasets = []
     for name in sweeps:
@@ -31,6 +32,8 @@ def open_stores(results_dir: Path, sweeps: Iterable[str], *, whole: bool) -> lis
         failed = int((dataset["status"].to_numpy() == FAILED).sum())
         if whole and failed and not dataset.attrs.keys() & {"search", "infer", "refine"}:
             raise NotRun(f"sweep {name} has {count(failed, 'failed point')}")
+        if not dataset.attrs.get("draws", {}).get("converged", True):
+            raise NotRun(f"the draws of {name} come from a posterior that has not converged")
         datasets.append(dataset)
     return datasets
 

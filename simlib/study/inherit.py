@@ -2,9 +2,10 @@
 
 import difflib
 import json
+import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +43,7 @@ class Inherited:
     """Canonical values. Those called `open` are stand-ins until the fit `source` has run.
 
     With draws, `drawn` has the values that differ between them, and `values` the first draw's.
-    `attrs` go into the sweep's store.
+    `attrs` go into the sweep's store. `formulas` are those by which the fit derived values.
     """
 
     values: dict[str, Any] = field(default_factory=dict)
@@ -51,6 +52,7 @@ class Inherited:
     path: Path | None = None
     drawn: dict[str, list[Any]] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
+    formulas: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def draws(self) -> int:
@@ -87,6 +89,7 @@ def parse_fixed_from(spec: Any, model: Model, folder: Path, context: StudyContex
         draws = whole_number(spec, "draws", 1, limits.DRAWS) if "draws" in spec else 0
         spec = spec.get("source")
     if (attrs := _stored_attrs(spec, context.results_dir)) is not None:
+        _check_whole(spec, fit_in(attrs), draws)
         return _from_store(attrs, model.signature, ignored, draws)
     if not isinstance(spec, str | Path):
         raise StudyError(f"{brief(spec)} is not the name of a search, or the path of a YAML file")
@@ -119,6 +122,17 @@ def inherit(fit: Fit, names: Collection[str], draws: int, signature: Signature) 
         "converged": fit.attrs.get("converged", True),
     }
     return Inherited(points[0], drawn=drawn, attrs={"draws": described})
+
+
+def warn_of_stale(inherited: Inherited, set_here: Collection[str]) -> None:
+    """Warn of values that the fit derived from parameters which a sweep sets anew."""
+    for name, formula in inherited.formulas.items():
+        changed = [used for used in re.findall(r"\w+(?:\.\w+)*", formula) if used in set_here]
+        if changed and name in inherited.values and name not in set_here:
+            say(
+                f"Warning: fixed_from: {name} keeps its value from the fit, though this sweep sets "
+                f"{changed[0]}. To have it follow, add 'derive: {{{name}: {formula}}}'."
+            )
 
 
 def fit_in(attrs: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -163,7 +177,21 @@ def _from_store(
     names = _shared(_without(points[0], ignored), signature)
     _warn_of_unused(fit["parameters"], [*names, *ignored], signature)
     fitted = fit["draws"]["varied"] if draws else ()
-    return inherit(Fit(fit, points, fitted), names, draws, signature)
+    formulas = attrs.get("derive", {})
+    formulas = json.loads(formulas) if isinstance(formulas, str) else formulas
+    return replace(inherit(Fit(fit, points, fitted), names, draws, signature), formulas=formulas)
+
+
+def _check_whole(source: Any, fit: Mapping[str, Any], draws: int) -> None:
+    """Refuse a Dataset from which points were filtered, since its draws would ignore that."""
+    if draws and fit.get("draws") and "status" in getattr(source, "data_vars", ()):
+        status = source["status"]
+        left = status["point"][status.notnull().all([d for d in status.dims if d != "point"])]
+        if not set(fit["draws"]["points"]) <= set(left.to_numpy().tolist()):
+            raise StudyError(
+                "draws: points were filtered from this Dataset; give the whole fit, and filter "
+                "this sweep's results along 'draw'"
+            )
 
 
 def _check_kind(goal: str, draws: int) -> None:
@@ -217,7 +245,8 @@ def _from_fit(source: "Sweep", signature: Signature, ignored: list[str], draws: 
     drawn = {name: [values[name]] * draws for name in names if draws and name not in source.fixed}
     if draws and not drawn:
         raise StudyError(_NOTHING_DRAWN)
-    return Inherited(values, frozenset(names) - settled, source, drawn=drawn)
+    formulas = source.rules.describe().get("derive", {})
+    return Inherited(values, frozenset(names) - settled, source, drawn=drawn, formulas=formulas)
 
 
 def _without(values: Mapping[str, Any], ignored: Iterable[str]) -> dict[str, Any]:

@@ -21,13 +21,17 @@ _MISSING = ("", "nan", "na", "n/a", "#n/a")
 
 
 class Recording(NamedTuple):
-    """`times` is None for a table without a time column. A unit is "" if it is not stated."""
+    """`times` is None for a table without a time column. A unit is "" if it is not stated.
+
+    `maybe_times` are then the table's other columns, unless the study says that it has no time.
+    """
 
     column: str
     values: list[float]
     unit: str
     times: list[float] | None
     time_unit: str
+    maybe_times: tuple[str, ...] = ()
 
 
 def read_recording(path: Path, column: str, time: str, output: str) -> Recording:
@@ -48,7 +52,8 @@ def read_recording(path: Path, column: str, time: str, output: str) -> Recording
             raise StudyError("no row names the columns; add a first line such as 't_ms,v_mv'")
         header, rows = [output], [heading, *rows]
     with within(f"line {heading.line}"):
-        time = _find(header, time) if time else _only_time(header, column)
+        has_no_time = time.lower() == "none"
+        time = "" if has_no_time else _find(header, time) if time else _only_time(header, column)
         others = [name for name in header if name and name != time]
         if not (column or len(others) == 1 or _matching(others, output)):
             raise StudyError(f"say which 'column' to take (allowed: {', '.join(others)})")
@@ -73,7 +78,13 @@ def read_recording(path: Path, column: str, time: str, output: str) -> Recording
     time_unit = units.get(time, "")
     if time_unit and ratio(time_unit, "s") is None:
         time_unit = ""
-    return Recording(column, _numbers(cells, column), units[column], times, time_unit)
+    unused = () if time or has_no_time else tuple(name for name in others if name != column)
+    if unused and (gaps := [line for line, row in cells if row[column].lower() in _MISSING]):
+        raise StudyError(
+            f"line {gaps[0]}: {column}: a value is missing, which needs a time column; name one "
+            f"with 'time' (allowed: {', '.join(unused)})"
+        )
+    return Recording(column, _numbers(cells, column), units[column], times, time_unit, unused)
 
 
 def _with_plain_header(text: str) -> str:

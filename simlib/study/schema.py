@@ -197,6 +197,8 @@ def _infer(seed: Schema, count: Schema) -> Schema:
 
 
 def _target() -> Schema:
+    positive = _number(exclusiveMinimum=0)
+    with_unit = {"type": "string", "pattern": r"^[\d.][\d.eE+-]* *[^\d\s.+-]"}
     target = _keys(
         value=_any(_number(), _list(_number())),
         at_least=_number(),
@@ -205,7 +207,7 @@ def _target() -> Schema:
         column=_TEXT,
         time=_said("The table's column of times.", _TEXT),
         window=_said("The first and last time to use.", _list(_number())),
-        tolerance=_said("The unit of a miss; for 'infer', an SD.", _number(exclusiveMinimum=0)),
+        tolerance=_said("The unit of a miss; for 'infer', an SD.", _any(positive, with_unit)),
     )
     kinds = [{"required": ["value"]}, {"required": ["file"]}, _any_of("at_least", "at_most")]
     return target | {"oneOf": kinds}

@@ -23,7 +23,14 @@ from simlib.study.design import (
     parse_resources,
 )
 from simlib.study.infer import Infer
-from simlib.study.inherit import Fit, Inherited, StudyContext, inherit, parse_fixed_from
+from simlib.study.inherit import (
+    Fit,
+    Inherited,
+    StudyContext,
+    inherit,
+    parse_fixed_from,
+    warn_of_stale,
+)
 from simlib.study.model_keys import MODEL_KEYS
 from simlib.study.policy import POLICY_KEYS, Policy, parse_policy
 from simlib.study.refine import Refine
@@ -277,6 +284,7 @@ def _build(
         open=inherited.open - own.keys(),
         values_file=inherited.path,
     )
+    warn_of_stale(inherited, [*own, *derived, *set(varied) - set(design.axes.get("draw", ()))])
     if sweep.search and sweep.search.save_to:
         note_defining_file(sweep.search.save_to)
     return _checked(sweep)

@@ -7,6 +7,7 @@ from typing import Any
 
 from simlib.errors import StudyError, brief, unknown, within
 from simlib.parameters.signature import Signature
+from simlib.parameters.values import in_unit, to_float
 from simlib.study.axes import field, mapping_of
 from simlib.study.recording import Recording, read_recording
 from simlib.study.textfile import path_of
@@ -35,7 +36,7 @@ class Target:
         described = {key: getattr(self, key) for key in keys}
         if self.recording:
             described |= {"file": self.file} | self.recording._asdict()
-            del described["values"]
+            del described["values"], described["maybe_times"]
         return described
 
 
@@ -81,13 +82,10 @@ def _parse_target(spec: Any, output: str, folder: Path) -> Target:
         )
     if low is not None and high is not None and low > high:
         raise StudyError(f"at_least ({low:g}) must not be above at_most ({high:g})")
-    tolerance = field(spec, "tolerance", float, 1.0)
-    if tolerance <= 0:
-        raise StudyError(f"tolerance: {tolerance:g} is out of range (allowed: above 0)")
     if "file" not in spec:
         for key in spec.keys() & _FILE_KEYS:
             raise StudyError(f"{key!r} belongs to a target with 'file'")
-        return Target(value, low, high, tolerance)
+        return Target(value, low, high, _tolerance(spec, ""))
     if not isinstance(spec["file"], str | Path):
         raise StudyError(f"file: {brief(spec['file'])} is not the path of a table")
     path = path_of(spec["file"], folder)
@@ -96,7 +94,18 @@ def _parse_target(spec: Any, output: str, folder: Path) -> Target:
         recording = read_recording(path, column, time, output)
     if "window" in spec:
         recording = _within_window(recording, spec)
+    tolerance = _tolerance(spec, recording.unit)
     return Target(recording.values, None, None, tolerance, path.name, recording)
+
+
+def _tolerance(spec: Mapping[str, Any], unit: str) -> float:
+    """Return it in the unit of the target's values. It may state a unit if they do."""
+    given = spec.get("tolerance", 1.0)
+    with within("tolerance"):
+        tolerance = to_float(in_unit(given, unit) if unit and isinstance(given, str) else given)
+        if tolerance <= 0:
+            raise StudyError(f"{tolerance:g} is out of range (allowed: above 0)")
+    return tolerance
 
 
 def _within_window(recording: Recording, spec: Mapping[str, Any]) -> Recording:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from simlib.paper import NotRun
 from simlib.report import band_plots, fit_plots
+from simlib.report.stores import open_stores
 from simlib.study.findings import rounded
 from tests.study.direct import Direct
 
@@ -67,8 +68,9 @@ def test_a_posterior_its_best_trace_and_the_bands_of_its_draws(direct):
 def test_nothing_confident_is_drawn_of_a_posterior_that_has_not_converged(direct):
     with pytest.raises(NotRun, match="not converged"):
         fit_plots.corner(direct.run(fit=INFER.format(50)))
-    with pytest.raises(NotRun, match="not converged"):
-        band_plots.bands(direct.run(ACROSS, fit=INFER.format(50)))
+    direct.run(ACROSS, fit=INFER.format(50))
+    with pytest.raises(NotRun, match="not converged"):  # So no figure or claim gets them.
+        open_stores(direct.folder, ["s"], whole=False)
 
 
 def test_the_front_is_marked_among_the_candidates(direct):

@@ -8,6 +8,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from simlib.errors import StudyError
+from simlib.study.inherit import StudyContext, parse_fixed_from
 from tests.study.direct import Direct
 
 MODEL = """
@@ -73,3 +74,27 @@ def test_draws_are_spread_over_the_front_with_its_fixed_values(direct):
     assert sorted(everything.cost.values) == sorted(set(best.cost.values))
     with pytest.raises(StudyError, match="no single best point"):
         direct.load(s="trade, fixed_from: front", front=front)
+
+
+def test_draws_from_a_dataset_need_all_of_its_front(direct):
+    source = direct.run(f"trade, search: {{{TRADE}, budget: 40}}")
+    model = direct.load(s="trade")["s"].model
+
+    def draws_of(dataset):
+        spec = {"source": dataset, "draws": 2}
+        return parse_fixed_from(spec, model, direct.folder, StudyContext()).draws
+
+    assert draws_of(source) == draws_of(source.isel(point=source.pareto.values)) == 2
+    for drop in (True, False):
+        with pytest.raises(StudyError, match="points were filtered"):
+            draws_of(source.drop_vars("error").where(source.cost > source.cost.min(), drop=drop))
+
+
+def test_a_derived_value_that_no_longer_follows_gets_a_warning(direct, capsys):
+    front = f"trade, derive: {{gain: 1 + x}}, search: {{{TRADE}, budget: 40}}"
+    across = "trade, fixed_from: {source: front, draws: 2}"
+    direct.load(front=front, s=f"{across}, grid: {{n: [1]}}")
+    direct.load(front=front, s=f"{across}, grid: {{x: [0]}}, derive: {{gain: 1 + x}}")
+    assert capsys.readouterr().err == ""
+    direct.load(front=front, s=f"{across}, grid: {{x: [0]}}")
+    assert "add 'derive: {gain: 1 + x}'" in capsys.readouterr().err

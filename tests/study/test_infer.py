@@ -163,6 +163,7 @@ def test_broken_assumptions_are_named(direct):
     white = generator.normal(size=400)
     assert doubts(white) == ""
     assert "misses y by 2 tolerances" in doubts(2 * white)
+    assert "misses y by only 0.1 tolerances" in doubts(white / 10)
     assert "not independent" in doubts(np.repeat(white[:100], 4))
     assert "over 2 seeds is itself uncertain by 1 tol" in doubts(white + 1, white - 1)
 

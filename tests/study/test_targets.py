@@ -97,6 +97,20 @@ def test_a_window_and_an_edit_of_the_file(direct):
     assert direct.load(s=text)["s"].key != key
 
 
+def test_row_by_row_with_a_tolerance_in_another_unit(direct):
+    direct.write("trace.csv", "Zeit,v (V)\n" + "".join(f"{i},{i / 1000}\n" for i in range(21)))
+    store = direct.run(fit("beside", "file: trace.csv, column: v, time: none, tolerance: 2 mV"))
+    assert store.objective[0] == pytest.approx(np.mean((np.arange(21) / 4) ** 2))
+
+
+def test_values_that_may_be_in_another_unit_get_a_warning(direct, capsys):
+    direct.write("trace.csv", TRACE)
+    assert direct.run(fit("beside")).attrs["search"]["warnings"] == []
+    direct.write("trace.csv", "t_ms,v\n1,0.002\n10,0.02\n")
+    direct.run(fit("beside"))
+    assert "far worse than a flat line" in capsys.readouterr().err
+
+
 def test_times_that_may_be_in_another_unit_get_a_warning(direct, capsys):
     direct.write("trace.csv", "time,v\n0.001,2\n0.01,20\n")
     direct.run(fit("beside"))
@@ -106,8 +120,9 @@ def test_times_that_may_be_in_another_unit_get_a_warning(direct, capsys):
 @pytest.mark.parametrize(
     ("function", "text", "message"),
     [
-        ("beside", TRACE + "11,0\n", "run from 0.25 to 11 and the model's from 0 to 10"),
+        ("beside", TRACE + "11,0\n", "run from 0.25 to 11 ms and the model's from 0 to 10"),
         ("bare", TRACE, "gives 21 values and the target has 3; to match them by time"),
+        ("beside", "Zeit,v_mv\n0,1\n1,2\n", r"is the 'time' \(allowed: Zeit\)"),
         ("current", TRACE, "the model gives pA and the file has mV"),
     ],
 )
@@ -131,7 +146,7 @@ def test_an_output_that_cannot_be_lined_up_stops_the_first_round(direct, functio
         ("t,a,b\n0,1,2\n", "file: trace.csv", r"which 'column' to take \(allowed: a, b\)"),
         ("0,1\n1,2\n", "file: trace.csv", "no row names the columns"),
         ("t,v\n", "file: trace.csv", "no values below 'v'"),
-        ("i,v\n1,\n2,3\n", "file: trace.csv, column: v", "line 2: v: "),
+        ("i,v\n1,\n2,3\n", "file: trace.csv, column: v", "line 2: v: .* name one with 'time'"),
     ],
 )
 def test_refusals(direct, text, keys, message):
