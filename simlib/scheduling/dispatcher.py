@@ -135,7 +135,7 @@ class Dispatcher:
             slots=slots,
             budget_s=budget_s,
             expected_s=request.point_s,
-            left=math.ceil(request.left / workers),
+            left=math.ceil((request.left + request.options.stats.later) / workers),
             total=max(request.total, request.options.adaptive_size),
             send_spec=self._disk_not_shared,
         )

@@ -37,6 +37,8 @@ class SweepStats:
     size: int = 0
     computed: int = 0
     cpu_s: float = 0.0
+    # The points of a fit's later rounds.
+    later: int = 0
     errors: dict[int, str] = field(default_factory=dict)
     # The files and libraries that the results depend on, beyond the model's fingerprint.
     dependencies: dict[str, str] = field(default_factory=dict)

@@ -147,6 +147,7 @@ class Runner:
         """
         state, keys = self._state(sweep.model, sweep.policy), points.keys()
         logs = log_folder(self.results_dir, state.cache.folder)
+        stats.later = max(0, stats.later - len(keys))
         options = RequestOptions(
             sweep.name,
             sweep.policy,
@@ -209,6 +210,7 @@ class Runner:
 
     def _complete(self, sweep: Sweep, stats: SweepStats) -> tuple[Sweep, Filled]:
         """Bring a sweep into the cache; an adaptive one comes back with its chosen points."""
+        stats.later = sweep.size if sweep.search or sweep.infer else 0
         fill_round = functools.partial(self.fill, stats=stats, adaptive_size=sweep.size)
         sweep = self._resolver.resolve(sweep, fill_round)
         stats.size = sweep.size - len(sweep.excluded)

@@ -21,7 +21,7 @@ SMALL_SWEEP = 128
 _NOTABLE_WARM_UP_S = 0.05
 # A fresh process is cheap if it adds less than this share to a point, or these seconds to a sweep.
 _CHEAP_SHARE, _CHEAP_S = 0.05, 0.1
-# A cheap check follows every batch. Others are this far apart, in units of the time that one takes.
+# A cheap check follows every batch. Others are once or twice this far apart, in times of a check.
 _CHEAP_CHECK_S = 0.025
 _CHECK_INTERVAL = 40
 _LIBRARY = re.compile(r"^file .*\.(so|dylib)$")
@@ -77,7 +77,7 @@ class ReusePolicy:
             return False
         # What a point leaves behind shows in all later ones, so the last batch matters most.
         last = batch.left <= 2 * len(batch.keys) and not self._checked_last
-        return last or self._check_s < _CHEAP_CHECK_S or time.monotonic() >= self._next_check
+        return last or self._check_s < _CHEAP_CHECK_S or time.time() >= self._next_check
 
     def checked(self, batch: Batch, fresh_s: float, reused_s: float, cost_s: float) -> None:
         """Note a check in which the same point took these times."""
@@ -85,7 +85,9 @@ class ReusePolicy:
         self._check_s = min(self._check_s, cost_s)
         self._checked_last |= batch.left <= 2 * len(batch.keys)
         self._warm_up_s = max(0.0, fresh_s - reused_s)
-        self._next_check = time.monotonic() + _CHECK_INTERVAL * cost_s
+        # A check holds up a fit's whole round, so all workers should choose the same moments.
+        period_s = 2 ** math.ceil(math.log2(_CHECK_INTERVAL * max(cost_s, _CHEAP_CHECK_S)))
+        self._next_check = round(time.time() / period_s + 1) * period_s
 
     def new_run(self) -> None:
         """Check again at the first chance."""
