@@ -69,6 +69,16 @@ def unit_from_name(name: str) -> str:
     return f"1/{unit}" if unit and stem.endswith("_per") else unit or "1"
 
 
+def without_unit(name: str, unit: str) -> str:
+    """Return a name without the ending that spells `unit`: `rate` for `rate_hz` and "Hz"."""
+    ending = unit.replace("µ", "u").replace("Ω", "Ohm").replace("²", "2").replace("^", "")
+    ending = "_" + ending.replace("/", "_per_").removeprefix("1_")
+    for spelling in (ending, ending.lower(), ending.upper()) if unit else ():
+        if name.endswith(spelling) and name != spelling:
+            return name.removesuffix(spelling)
+    return name
+
+
 @functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """Return a product of SI units, or None for anything else."""

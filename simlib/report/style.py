@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from simlib.report.names import axis_label
+
 # The Okabe-Ito colours.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#7F7F7F", "#222222"
@@ -101,9 +103,11 @@ def ordered_colours(n: int) -> list[Any]:
 
 
 def label(variable: xr.DataArray) -> str:
-    """Return "long name (unit)" for an axis."""
+    """Return "long name (unit)" for an axis. Without a long name, `rate_hz` gives "Rate (Hz)"."""
     name = variable.attrs.get("long_name") or str(variable.name)
     unit = variable.attrs.get("units", "")
+    if name == str(variable.name):
+        return axis_label(name, unit)
     return name if unit in ("", "1") else f"{name} ({unit})"
 
 

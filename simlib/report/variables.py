@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from simlib.parameters.units import without_unit
 from simlib.storage.store import DONE
 
 # Truth values, integers, floats, complex numbers and durations.
@@ -42,7 +43,8 @@ def real(variable: xr.DataArray, *, padded: bool = False) -> xr.DataArray:
     kind = values.dtype.kind
     if kind == "c":
         values = np.abs(values)
-        attributes["long_name"] = f"|{attributes.get('long_name') or variable.name}|"
+        name = attributes.get("long_name") or str(variable.name)
+        attributes["long_name"] = f"|{without_unit(name, attributes.get('units', ''))}|"
     elif kind == "m":
         values, attributes["units"] = values / np.timedelta64(1, "s"), "s"
     elif kind == "i" and padded:

@@ -32,7 +32,7 @@ def test_a_line_is_the_mean_with_students_interval_and_a_gap_at_failures(project
     assert_allclose(ax.lines[0].get_xydata(), [[0, np.nan], [1, 12], [2, 7]])
     band = ax.collections[0].get_paths()[0].vertices
     assert_allclose(band[:, 1].max(), 12 + 4.303 / np.sqrt(3), atol=1e-3)
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "y_ms (ms)")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "y (ms)")
 
 
 @pytest.mark.slow
@@ -47,8 +47,8 @@ def test_a_heat_map_has_its_axes_the_right_way_round(project, run):
     ("entries", "x_label"),
     [
         ("fixed: {a: 1}", "Seed"),
-        ("seeds: 40", "y_ms (ms)"),
-        ("grid: {kind: ['$\\no{$', b], c: [true]}, seeds: 2", "kind"),
+        ("seeds: 40", "y (ms)"),
+        ("grid: {kind: ['$\\no{$', b], c: [true]}, seeds: 2", "Kind"),
         ("grid: {a: {start: 0.01, stop: 100, num: 9, log: true}}", "a"),
         ("points: [{a: 1, seed: 4}, {a: 2, seed: 4}, {a: 3, seed: 4}]", "a"),
         ("sample: {n: 8, ranges: {a: [1, 2], b: [0, 0.01]}}, seeds: 2", "a"),
@@ -86,7 +86,7 @@ def drawn_outputs(project, run, outputs, entries="grid: {a: [1, 2]}"):
 @pytest.mark.slow
 def test_each_point_is_drawn_against_its_own_time_axis(project, run):
     [ax] = drawn_outputs(project, run, "'t_ms': t, 'v_mv': 3 * t")
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("t_ms (ms)", "v_mv (mV)")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (ms)", "v (mV)")
     for line, length in zip(ax.lines, (4, 6), strict=True):
         t = np.linspace(0, 1, length) ** 2
         assert_allclose(line.get_xydata()[:length], np.column_stack((t, 3 * t)))
@@ -125,5 +125,5 @@ def test_every_kind_of_output_has_a_panel_and_reaches_the_page(project, run, rep
     axes = drawn_outputs(project, run, outputs, entries)
     axes += [bar for ax in axes for bar in ax.child_axes]
     labels = {label for ax in axes for label in (ax.get_xlabel(), ax.get_ylabel())}
-    assert {"big", "|wave|", "exc.rate_hz (Hz)", "wait (s)", "image", "by_name"} <= labels
+    assert {"big", "|wave|", "exc.rate (Hz)", "Wait (s)", "Image", "By name"} <= labels
     assert '"name":"by_name"' in report(draw=lambda _: False).read_text()

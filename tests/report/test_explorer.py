@@ -79,7 +79,7 @@ def test_choosing_sliding_and_hovering(project, run, report, tmp_path):
     assert found["cross"][0] == "Failed"
     assert found["words"] == ["x", "&#60;i&#62;"]
     times = list(range(0, 14, 2))
-    assert found["trace"] == ["t_ms (ms)", times, [4 * t for t in times]]
+    assert found["trace"] == ["Time (ms)", times, [4 * t for t in times]]
 
 
 @pytest.mark.slow
