@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the state of each sweep."""
     plan = Plan(study_of(args))
-    states = [_stored(job) if job.is_whole() else _cached(job) for job in plan.sweeps.values()]
+    states = [_stored(job) if job.is_whole() else cached_state(job) for job in plan.sweeps.values()]
     print_table(
         ("sweep", "points", "done", "failed", "to do", "store"),
         [
@@ -59,7 +59,8 @@ def _stored(job: SweepJob) -> _State:
     return _State(points, points - failed, failed, state, remarks)
 
 
-def _cached(job: SweepJob) -> _State:
+def cached_state(job: SweepJob) -> _State:
+    """Count the points of a sweep that the cache has."""
     import numpy as np
 
     from simlib.adaptive.resolve import so_far

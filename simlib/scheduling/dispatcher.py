@@ -48,6 +48,7 @@ class PendingBatch:
     # The point that is known to be running, and since when: the batch's only one, or a slow one.
     running_position: int | None
     since: float = field(default_factory=time.monotonic)
+    sent: float = field(default_factory=time.monotonic)
     has_interim: bool = False
     # Its inputs have since been discarded, so its results will be too.
     discarded: bool = False
@@ -167,6 +168,8 @@ class Dispatcher:
             self._compare_files(pending.request, part)
             self._record(pending, pending.unrecorded_part(part))
         if answer.running is None:
+            ended = sum(part.count for part in parts)
+            pending.request.timing.add(ended, pending.sent, time.monotonic())
             pending.request.queue(pending.positions[pending.unfinished], first=True)
         return self._discard_reused(pending.request) if leaked else set()
 

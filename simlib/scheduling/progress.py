@@ -1,119 +1,168 @@
-"""Progress and the time left: a line on standard error, or a bar in a notebook."""
+"""Tell the user how far a run is, and how long it will take."""
 
-import html
-import shutil
-import sys
 import threading
 import time
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from simlib.study.points import describe_position
-from simlib.utils.messages import count, format_duration, say
+from simlib.scheduling.estimate import Estimate, Timing, Work, time_for, total_of
+from simlib.utils.bar import new_bar
+from simlib.utils.messages import count
 
 if TYPE_CHECKING:
-    from simlib.scheduling.dispatcher import PendingBatch
-    from simlib.scheduling.request import Request
+    from simlib.scheduling.status import Status
 
-_QUIET_START_S, _QUIET_START_IN_NOTEBOOK_S = 3.0, 0.5
-# A point is named once it has run this long, and so many times as long as the others.
-_LONG_S, _LONG_FACTOR = 3.0, 10
-_LONG_FIRST_S = 60.0
+# If more of the points that are left are untimed, the time for the others says too little.
+_MOST_UNTIMED = 0.1
+_NOT_KNOWN = "time left not known"
 
 
-class Status(NamedTuple):
-    """How far the run is."""
+class Step(NamedTuple):
+    """A job that follows the points, and a rough idea of its time."""
+
+    kind: Literal["store", "figure", "report"]
+    rough_s: float
+
+
+class Line(NamedTuple):
+    """What a bar shows."""
 
     done: int
     total: int
-    line: str
-
-
-def status_of(
-    requests: Sequence["Request"],
-    pending_batches: Sequence["PendingBatch"],
-    workers: int,
-    ended: int,
-) -> Status | None:
-    """Describe the open requests, after `ended` points of earlier ones."""
-    if not requests:
-        return None
-    total = ended + sum(request.total for request in requests)
-    done = total - sum(min(request.left, request.total) for request in requests)
-    sweeps = list(dict.fromkeys(request.options.sweep for request in requests))
-    title = ", ".join(sweeps) if len(sweeps) <= 2 else count(len(sweeps), "sweep")
-    line = f"{title}: {done:,} of {total:,} points"
-    long = sorted(filter(_runs_long, pending_batches), key=lambda pending: pending.since)
-    left_s = sum(request.left * request.point_s for request in requests) / max(workers, 1)
-    adaptive_size = [request.options.adaptive_size for request in requests]
-    if workers and all(adaptive_size) and not long:
-        return None
-    if not workers:
-        line += ", waiting for workers"
-    elif left_s >= 1 and len(long) < total - done:
-        timed = not any(adaptive_size) and all(each.point_s or not each.left for each in requests)
-        line += f", {'about' if timed else 'at least'} {format_duration(left_s)} left"
-    if long:
-        first = long[0]
-        assert first.running_position is not None
-        point = describe_position(first.request.points, first.running_position)
-        line += f"; {first.request.title} at {point} has run for "
-        line += format_duration(time.monotonic() - first.since)
-        line += f", and {count(len(long) - 1, 'other')} long too" * (len(long) > 1)
-    return Status(done, total, line)
-
-
-def _runs_long(pending: "PendingBatch") -> bool:
-    usual_s = pending.request.point_s
-    limit_s = max(_LONG_S, _LONG_FACTOR * usual_s) if usual_s else _LONG_FIRST_S
-    return pending.running_position is not None and time.monotonic() - pending.since > limit_s
+    text: str
 
 
 class Progress:
-    """Rewrites one line on a terminal or a bar in a notebook; elsewhere prints now and then."""
+    """Follows a run: first its points, then the steps that it was told of. Any thread may call."""
 
     def __init__(self) -> None:
-        self._start = time.monotonic()
-        self._notebook = _in_notebook()
-        self._next = self._start + (
-            _QUIET_START_IN_NOTEBOOK_S if self._notebook else _QUIET_START_S
-        )
-        self._lock = threading.Lock()
-        self._bar: Any = None
-        self._drawn = False
+        self._bar, self._start = new_bar(), time.monotonic()
+        self._next = self._start + self._bar.delay_s
+        self._lock, self._closed = threading.RLock(), threading.Event()
+        # The scheduler's latest, and the size of each sweep whose points are being computed.
+        self.status: Status | None = None
+        self._sweeps: dict[str, int] = {}
+        # By the name of the job: all steps, those that have not ended, and when those began.
+        self._steps: dict[str, Step] = {}
+        self._left: dict[str, Step] = {}
+        self._began: dict[str, float] = {}
+        self._figures, self._cores = Timing(), 1
 
-    def show(self, status: Status | None) -> None:
-        """Report the state, if it is time to."""
+    def expect(self, steps: Mapping[str, Step], cores: int) -> None:
+        """Note the steps of the run."""
         with self._lock:
-            if status is None or (now := time.monotonic()) < self._next:
+            self._steps, self._left, self._cores = dict(steps), dict(steps), cores
+
+    @contextmanager
+    def computing(self, sweep: str, size: int) -> Iterator[None]:
+        """Note that the block computes up to so many points. Of nested blocks, the outer counts."""
+        if sweep in self._sweeps:
+            yield
+            return
+        with self._lock:
+            self._sweeps[sweep] = size
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._sweeps.pop(sweep, None)
+                if not self._sweeps:  # The job of a sweep has only waited until now.
+                    self._began = dict.fromkeys(self._began, time.monotonic())
+
+    @contextmanager
+    def step(self, name: str) -> Iterator[None]:
+        """Note that the block is a job."""
+        with self._lock:
+            self._began[name] = start = time.monotonic()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._began.pop(name, None)
+                if (step := self._left.pop(name, None)) and step.kind == "figure":
+                    self._figures.add(1, start, time.monotonic())
+
+    def line(self) -> Line | None:
+        """Return what there is to show now."""
+        with self._lock:
+            if not self._sweeps:
+                return self._line_of_steps() if self._left else None
+            status = self.status
+            # A fit prints lines of its own.
+            return self._line_of(status) if status and (status.sweeps or status.remark) else None
+
+    def show(self) -> None:
+        """Draw the bar, if it is time to."""
+        with self._lock:
+            if self._closed.is_set() or (now := time.monotonic()) < self._next:
                 return
-            self._next = now + 0.5
-            if self._notebook:
-                self._draw_bar(status)
-            elif sys.stderr.isatty():
-                line = status.line[: shutil.get_terminal_size().columns - 1]
-                print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
-                self._drawn = True
+            if line := self.line():
+                self._next = now + self._bar.interval_s(now - self._start)
+                self._bar.draw(*line)
             else:
-                say(status.line)
-                self._next = now + min(max(5.0, (now - self._start) / 10), 120.0)
+                self._bar.hide()
+
+    def keep_showing(self) -> None:
+        """Draw the bar from a thread, until `close`."""
+
+        def show_all_along() -> None:
+            with suppress(OSError):  # Nobody reads standard error any more.
+                while not self._closed.wait(0.1):
+                    self.show()
+
+        threading.Thread(target=show_all_along, name="simlib progress", daemon=True).start()
 
     def close(self) -> None:
-        """Take the line or the bar away."""
-        if self._bar:
-            self._bar.update({"text/plain": "", "text/html": ""}, raw=True)
-        elif self._drawn:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        """Take the bar away."""
+        with self._lock:
+            if not self._closed.is_set():
+                self._closed.set()
+                self._bar.hide()
 
-    def _draw_bar(self, status: Status) -> None:
-        bar = f'<progress value="{status.done}" max="{status.total}"></progress> '
-        shown = {"text/plain": status.line, "text/html": bar + html.escape(status.line)}
-        if self._bar:
-            self._bar.update(shown, raw=True)
+    def _line_of(self, status: "Status") -> Line:
+        names = list(self._sweeps)
+        title = ", ".join(names) if len(names) <= 2 else count(len(names), "sweep")
+        text = f"{title}: {status.done:,} of {status.total:,} points"
+        if left := self._time_left(status) or ("" if status.remark else _NOT_KNOWN):
+            text += f", {left}"
+        return Line(status.done, status.total, text + f"; {status.remark}" * bool(status.remark))
+
+    def _time_left(self, status: "Status") -> str:
+        unasked = sum(size for name, size in self._sweeps.items() if name not in status.sweeps)
+        untimed = status.untimed + unasked
+        if untimed > _MOST_UNTIMED * (status.total - status.done + unasked):
+            return ""
+        if not (points := status.left.in_words(more=bool(untimed))):
+            return ""
+        if whole := total_of([status.left, self._time_of_steps()]).in_words(more=bool(untimed)):
+            return f"{whole} left"
+        return f"{points} to the last point"
+
+    def _line_of_steps(self) -> Line:
+        kinds = [step.kind for step in self._left.values()]
+        if kind := next((kind for kind in ("store", "figure") if kind in kinds), None):
+            total = sum(step.kind == kind for step in self._steps.values())
+            verb = "written" if kind == "store" else "drawn"
+            text = f"{total - kinds.count(kind):,} of {count(total, kind)} {verb}"
         else:
-            self._bar = sys.modules["IPython.display"].display(shown, raw=True, display_id=True)
+            text = "writing the report"
+        age_s = time.monotonic() - min(self._began.values(), default=time.monotonic())
+        # A step may well take as long again as it has.
+        left = total_of([self._time_of_steps(), Estimate(0.0, age_s)]).in_words()
+        text += f", {left} left" if left and self._figures.point else f", {_NOT_KNOWN}"
+        return Line(len(self._steps) - len(self._left), len(self._steps), text)
 
-
-def _in_notebook() -> bool:
-    shell = sys.modules["IPython"].get_ipython() if "IPython.display" in sys.modules else None
-    return hasattr(shell, "kernel")
+    def _time_of_steps(self) -> Estimate:
+        """Rough times count as wholly uncertain, so that they cannot carry an estimate."""
+        figure, timed, rough_s = self._figures.point, 0, 0.0
+        figures = [step for step in self._left.values() if step.kind == "figure"]
+        for step in self._left.values():
+            if step.kind != "figure":
+                rough_s += step.rough_s
+            elif figure and step.rough_s < 10 * figure.seconds:
+                timed += 1
+            else:
+                rough_s += step.rough_s / min(self._cores, len(figures))
+        drawing = time_for([Work(timed, figure or Estimate(), self._cores)])
+        return total_of([drawing, Estimate(rough_s, rough_s)])

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from simlib.scheduling.estimate import Timing
 from simlib.source.loading import Model
 from simlib.storage.cache import Located, PointCache
 from simlib.study.input_runs import InputRuns
@@ -56,8 +57,9 @@ class ModelState:
     version: int = 0
     # Failures are never cached, but one run need not repeat them under the same limits.
     failed: dict[Policy, dict[bytes, str]] = field(default_factory=dict)
-    # The time of one point, by the title of the request.
+    # By the title of the request: a point's latest time, which sizes batches, and its mean time.
     point_s: dict[str, float] = field(default_factory=dict)
+    timings: dict[str, Timing] = field(default_factory=dict)
     # Points from reused processes or from inputs. They are discarded if it turns out that one point
     # `leaks` state to the next, and so are those of the `dependents`, which take them as inputs.
     revocable: list[Keys] = field(default_factory=list)
@@ -100,6 +102,7 @@ class Request:
         self.open = np.zeros(len(keys), dtype=bool)
         self.total = 0  # Points that it computes itself.
         self.left = 0  # Points that are open.
+        self.shared = 0  # Those of them that other requests compute.
         self.ready = 0  # Points that can be sent now.
         self.succeeded = 0  # Points that are in the cache.
         self.running_batches = 0
@@ -128,6 +131,18 @@ class Request:
     def point_s(self) -> float:
         """The usual time of a point, or 0 if none has ended yet."""
         return self.state.point_s.get(self.title, 0.0)
+
+    @property
+    def timing(self) -> Timing:
+        """The batches so far, of earlier rounds too. Only for the scheduler's thread."""
+        if self.title not in self.state.timings:
+            self.state.timings[self.title] = Timing()
+        return self.state.timings[self.title]
+
+    @property
+    def own_left(self) -> int:
+        """The number of open points that it computes itself."""
+        return max(0, self.left - self.shared)
 
     def listen(self, position: int, listener: Callable[[Ending], None]) -> None:
         """Have `listener` told how a point ends, at once if it has."""
@@ -223,6 +238,7 @@ def link(request: Request, others: Iterable[Request]) -> None:
         if other.state is request.state and other.left and len(missing):
             missing = _share_points(request, missing, other)
     request.total, request.left = len(missing), len(request.missing)
+    request.shared = request.left - request.total
     if not request.state.model.signature.has_inputs:
         request.queue(missing)
         return
@@ -254,6 +270,7 @@ def _share_points(request: Request, missing: Positions, other: Request) -> Posit
 
 
 def _shared_point_ended(request: Request, position: int, alike: bool, end: Ending) -> None:
+    request.shared -= 1
     # A point that failed under other limits may yet succeed under these.
     request.finish_one(position, end if alike or isinstance(end, CacheLocation) else None)
 

@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -58,6 +58,7 @@ class Runner:
         cores: int,
         stop: threading.Event | None = None,
         backend: Backend | None = None,
+        progress: Progress | None = None,
     ) -> None:
         supervisors.capture_environment()
         self.settings, self.cores = settings, cores
@@ -66,7 +67,7 @@ class Runner:
         self._backend, self._owns_backend = backend, backend is None
         self._dispatcher: Dispatcher | None = None
         self._scheduler: Scheduler | None = None
-        self._progress = Progress()
+        self._progress = progress or Progress()
         self._resolver = Resolver(self.results_dir)
         # Called once workers have been given points, to put the wait to use.
         self.while_waiting: Callable[[], object] = lambda: None
@@ -172,8 +173,9 @@ class Runner:
                 return request.located, {place: request.failed[keys[place]] for place in absent}
             if attempt == _MOST_ATTEMPTS:
                 break
-            self._plan_inputs(request)
-            self._wait_for(request, again=attempt > 0)
+            with self._progress.computing(sweep.name, len(request.missing)):
+                self._plan_inputs(request)
+                self._wait_for(request, again=attempt > 0)
             for each in list(self._states.values()):
                 each.cache.recheck()
         changes = ", ".join(state.cache.changes(keys))
@@ -212,7 +214,9 @@ class Runner:
         """Bring a sweep into the cache; an adaptive one comes back with its chosen points."""
         stats.later = sweep.size if sweep.search or sweep.infer else 0
         fill_round = functools.partial(self.fill, stats=stats, adaptive_size=sweep.size)
-        sweep = self._resolver.resolve(sweep, fill_round)
+        fitting = self._progress.computing(sweep.name, sweep.size)
+        with fitting if sweep.is_adaptive else nullcontext():
+            sweep = self._resolver.resolve(sweep, fill_round)
         stats.size = sweep.size - len(sweep.excluded)
         filled = fill_sweep(sweep, functools.partial(self.fill, stats=stats))
         remember_dependencies(self.results_dir, sweep, stats.dependencies)
@@ -277,7 +281,8 @@ class Runner:
         while not request.done.wait(0.1):
             if not scheduler.is_alive():
                 raise Interrupted
-            self._progress.show(scheduler.status)
+            self._progress.status = scheduler.status
+            self._progress.show()
         if request.problem:
             raise request.problem
         if self._backend.remote:

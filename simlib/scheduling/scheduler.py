@@ -12,8 +12,8 @@ from fractions import Fraction
 from simlib.backends.base import Backend, Workload
 from simlib.errors import RunError
 from simlib.scheduling.dispatcher import Dispatcher, PendingBatch
-from simlib.scheduling.progress import Status, status_of
 from simlib.scheduling.request import Request, link
+from simlib.scheduling.status import Status, status_of
 from simlib.worker.messages import BatchResult
 
 _POLL_S = 0.1
@@ -117,6 +117,9 @@ class Scheduler:
     def _at_once(self, slots: int) -> int:
         return self._workers if slots == 1 else max(1, self._backend.at_once(slots))
 
+    def _room_for(self, request: Request) -> int:
+        return self._workers and self._at_once(self._backend.slots(request.options.policy))
+
     def _has_room_for(self, slots: int) -> bool:
         counts = Counter([slots, *(pending.batch.slots for pending in self._pending_batches)])
         return sum(Fraction(count, self._at_once(each)) for each, count in counts.items()) <= 1
@@ -138,11 +141,13 @@ class Scheduler:
         return Workload(points, untimed, work_s)
 
     def _next_request(self) -> Request | None:
-        def rank(request: Request) -> tuple[bool, bool, int]:
+        def rank(request: Request) -> tuple[bool, bool, bool, int]:
             # A model's first point may be compiling it, which a second would only wait for.
+            # Each request is timed early, one batch at a time, so that the time left is known.
             # Then come points that others wait for, and then whatever is nearest its end.
             return (
                 request.running_batches > 0 and not request.point_s,
+                request.running_batches > 0 or request.timing.is_known,
                 not request.listeners,
                 request.ready,
             )
@@ -193,5 +198,5 @@ class Scheduler:
         if (now := time.monotonic()) > self._next_status or not self._requests:
             self._next_status = now + 0.25
             self.status = status_of(
-                self._requests, self._pending_batches, self._workers, self._ended
+                self._requests, self._pending_batches, self._room_for, self._ended
             )

@@ -4,19 +4,34 @@ import logging
 import os
 import sys
 
+_ERASE = "\r\x1b[K"
 # The engine's decisions. SIMLIB_DEBUG=1 prints them.
 log = logging.getLogger("simlib")
 if os.environ.get("SIMLIB_DEBUG", "0") not in ("", "0"):
     _handler = logging.StreamHandler()
     _handler.setFormatter(logging.Formatter("debug %(relativeCreated)7.0f ms  %(message)s"))
+    _handler.addFilter(lambda record: erase_bar())
     log.addHandler(_handler)
     log.setLevel(logging.DEBUG)
     log.propagate = False
 
 
+def on_terminal() -> bool:
+    """Say whether standard error is a terminal on which a line can be rewritten."""
+    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+
 def say(message: str) -> None:
-    """Print a line for the user, over any progress line."""
-    print(("\r\x1b[K" if sys.stderr.isatty() else "") + message, file=sys.stderr, flush=True)
+    """Print a line for the user, over any progress bar."""
+    # In one piece, or the bar could be drawn between the message and its end.
+    print(f"{_ERASE * on_terminal()}{message}\n", end="", file=sys.stderr, flush=True)
+
+
+def erase_bar(record: logging.LogRecord | None = None) -> bool:
+    """Clear the line for other output. As the filter of a logger, it lets every record pass."""
+    if on_terminal():
+        print(_ERASE, end="", file=sys.stderr, flush=True)
+    return True
 
 
 def count(number: int, noun: str) -> str:

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 from simlib.errors import RunError, SimlibError
 from simlib.report import tasks
 from simlib.report.summary import outline_of
+from simlib.scheduling.progress import Progress
 from simlib.study.sweep import Sweep
 from simlib.utils import files
 from simlib.utils.messages import count, format_duration, say
@@ -41,7 +42,7 @@ class Jobs:
         self.plan, self.stop = plan, stop
         self._made_later = frozenset(map(os.path.realpath, made_later))
         self.problem = ""
-        self.due = self._done = 0
+        self.progress = Progress()
         self._runner: Runner | None = None
         self._started: dict[str, Future[tuple[SweepStats, float]]] = {}
         self._threads = ThreadPoolExecutor(_MOST_SWEEPS_AT_ONCE, "simlib sweep")
@@ -103,6 +104,7 @@ class Jobs:
 
     def close(self) -> None:
         """Stop the workers, and take back any store whose points have since proved doubtful."""
+        self.progress.close()
         drawing.close()
         if self._runner is None:
             return
@@ -139,7 +141,8 @@ class Jobs:
             from simlib.scheduling.runner import Runner
 
             if self._runner is None:
-                self._runner = Runner(self.plan.study.settings, threads, self.stop)
+                settings = self.plan.study.settings
+                self._runner = Runner(settings, threads, self.stop, progress=self.progress)
                 self._runner.made_later = self._made_later
                 atexit.register(self.close)
             return self._runner
@@ -152,7 +155,8 @@ class Jobs:
         try:
             files.remove(job.stamps)
             record["stores"] = job.stores_state()
-            yield record
+            with self.progress.step(job.name):
+                yield record
             wall_s = record.pop("wall_s", time.monotonic() - start)
             line = f"{record.get('summary', 'done')} ({format_duration(wall_s)})"
             lines = [line, *record.get("failures", []), *record.pop("tracebacks", []), ""]
@@ -165,10 +169,8 @@ class Jobs:
                 error = RunError("interrupted; a rerun goes on from here")
             self.problem = self.problem or str(error)
             raise error.with_traceback(None) from None
-        self._done += 1
         if "summary" in record:
-            step = f"[{self._done}/{self.due}] " if self.due else ""
-            say(f"{step}{job.name.removeprefix('sweep_')}: {line}")
+            say(f"{job.name.removeprefix('sweep_')}: {line}")
 
 
 def _depth(sweep: Sweep) -> int:

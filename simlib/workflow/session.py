@@ -6,30 +6,33 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
 from simlib.backends.choice import start_workers
 from simlib.errors import RunError, SimlibError, StudyError
+from simlib.scheduling.progress import Step
 from simlib.study.study import StudySpec
 from simlib.study.textfile import note_defining_file
 from simlib.utils import files
-from simlib.utils.messages import say
+from simlib.utils.messages import erase_bar, say
 from simlib.worker.pool import supervisors
 from simlib.workflow import drawing
 from simlib.workflow.arguments import Arguments, find_arguments
 from simlib.workflow.jobs import Jobs
 from simlib.workflow.lock import locked
-from simlib.workflow.plan import Plan
+from simlib.workflow.plan import FigureJob, Plan
 from simlib.workflow.rules import Rules, plan_of
-from simlib.workflow.snakemake_parts import Snakemake
+from simlib.workflow.snakemake_parts import LOGGER, Snakemake
 
 _NO_SDM = (
     "simlib's rules and models run in Snakemake's own environment, so install the models' packages "
     "there"
 )
+# The usual times of writing a store, and of drawing a figure.
+_STORE_S, _DRAWING_S = 0.1, 0.5
 _prepared: list[tuple[Arguments, StudySpec, Plan]] = []
 _sessions: dict[object, "Session"] = {}
 # Several modules of one workflow may share a results folder, and so its lock.
@@ -41,8 +44,9 @@ class Session:
 
     # What `simlib run` was given.
     arguments: ClassVar[Arguments | None] = None
-    # Whether any session of this process had work to do.
-    started = False
+    # For `simlib run`: its session, and whether the user has been told why that failed.
+    latest: ClassVar["Session | None"] = None
+    explained = False
 
     @classmethod
     def of(cls, workflow: Any) -> "Session":
@@ -50,7 +54,7 @@ class Session:
         snakemake = Snakemake(workflow)
         if snakemake.identity() not in _sessions:
             with _exit_on_error(2):
-                _sessions[snakemake.identity()] = cls(snakemake)
+                cls.latest = _sessions[snakemake.identity()] = cls(snakemake)
         return _sessions[snakemake.identity()]
 
     def __init__(self, snakemake: Snakemake) -> None:
@@ -70,13 +74,21 @@ class Session:
         self._forced: list[Path] = []
         self._outdated: list[Path] = []
         self._due: list[str] = []
+        # The outputs of the jobs that are to run.
+        self.due_files: set[Path] = set()
+        # A job has failed in a way that only Snakemake can tell of.
+        self._has_fault = False
         snakemake.around_dag(self._mark_outdated, self._check_dag)
 
     @contextmanager
     def jobs(self, sweep: str | None = None) -> Iterator[Jobs]:
         """Yield the bodies of a sweep's rules, or of those of the report."""
         if not self.is_module:
-            yield self._jobs
+            try:
+                yield self._jobs
+            except Exception as error:
+                self._has_fault |= not isinstance(error, SimlibError)
+                raise
             return
         # The user's rules may have changed any file since the Snakefile was read.
         try:
@@ -104,6 +116,7 @@ class Session:
         snakemake.add_handlers(self._start, self._finish)
 
     def _check_dag(self) -> None:
+        self.due_files = set(self._snakemake.due_jobs())
         for path in self._outdated:
             reason = (
                 "Out of date, or has failed points" if path in self.rules.stores else "Out of date"
@@ -126,7 +139,7 @@ class Session:
         folder, settings = plan.results_dir, plan.study.settings
         if due.keys().isdisjoint(rules.targets):
             return
-        Session.started = True
+        LOGGER.addFilter(erase_bar)
         with _exit_on_error(1):
             if settings.dask_cluster != "local" and not settings.dask_scheduler:
                 from simlib.backends.queues import find_queue
@@ -151,9 +164,10 @@ class Session:
             return
         others = due.keys() & {plan.page, plan.table, *(job.paths[0] for job in plan.figures)}
         shares = sum(path.parent.name.startswith("share_") for path in due)
-        self._jobs.due = len(self._due) + shares + len(others)
-        self._snakemake.drop_idle_rate_limit(self._jobs.due + 1)
+        self._snakemake.drop_idle_rate_limit(len(self._due) + shares + len(others) + 1)
         if self._snakemake.runs_jobs_here():
+            self._jobs.progress.expect(_steps(plan, due), self._snakemake.cores())
+            self._jobs.progress.keep_showing()
             if others:
                 drawing.warm_up(own_code=bool(settings.report))
             if sweeps := [plan.sweeps[name] for name in self._due]:
@@ -180,8 +194,16 @@ class Session:
         if self.is_module:
             self._note_later_files()  # A checkpoint may have added jobs.
         self._held.close()
+        try:
+            self._fail_if_failed()
+        finally:
+            Session.explained &= not self._has_fault
+
+    def _fail_if_failed(self) -> None:
         if self._jobs.problem:
             _fail(self._jobs.problem, 130 if self._stop.is_set() else 1)
+        if self._stop.is_set() and not self.is_module:
+            _fail("interrupted; a rerun goes on from here", 130)
         # Not just those that were due at the start: a user's checkpoint may have added some.
         records = {
             name: each.last_record()
@@ -227,6 +249,17 @@ def prepare(arguments: Arguments, cores: int) -> None:
     start_workers(due, plan.study.settings, cores)
 
 
+def _steps(plan: Plan, due: Collection[Path]) -> dict[str, Step]:
+    """Return the jobs that make these files. Where one has run before, it gives the time."""
+    steps = {job.name: Step("store", _STORE_S) for job in plan.sweeps.values() if job.store in due}
+    figures = [(job, job.paths[0]) for job in plan.figures]
+    for job, path in [*figures, (plan.claims, plan.table), (plan.report, plan.page)]:
+        if path in due:
+            rough_s = job.last_record().get("cpu_s", _DRAWING_S)
+            steps[job.name] = Step("figure" if isinstance(job, FigureJob) else "report", rough_s)
+    return steps
+
+
 def as_rst(text: str) -> str:
     """Return plain text as reStructuredText, for the captions of `snakemake --report`."""
     return re.sub(r"([\\*`_|])", r"\\\1", text)
@@ -247,4 +280,5 @@ def _exit_on_error(status: int) -> Iterator[None]:
 
 def _fail(message: str, status: int) -> NoReturn:
     say(f"Error: {message}")
+    Session.explained = True
     sys.exit(status)

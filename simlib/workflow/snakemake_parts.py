@@ -1,13 +1,36 @@
-"""All that simlib takes from the `workflow` object of a Snakefile.
+"""All that simlib takes from the `workflow` object of a Snakefile, and from Snakemake's logger.
 
 Snakemake documents none of it. pyproject.toml therefore bounds Snakemake's version, and
 tests/workflow/test_snakemake_parts.py names any part that a release has changed.
 """
 
+import logging
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+# Snakemake replaces this logger's handlers, but leaves its filters.
+LOGGER = logging.getLogger("snakemake.logging")
+
+
+@contextmanager
+def holding_messages() -> Iterator[list[str]]:
+    """Keep Snakemake from printing, and yield a list that collects its errors."""
+    errors: list[str] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        text = record.getMessage().strip()
+        if record.levelno >= logging.ERROR and text and text not in errors:
+            errors.append(text)
+        return False
+
+    LOGGER.addFilter(hold)
+    try:
+        yield errors
+    finally:
+        LOGGER.removeFilter(hold)
 
 
 class Snakemake:
@@ -62,6 +85,10 @@ class Snakemake:
         """Say whether every job's body will run in a thread of this process."""
         workflow = self._workflow
         return bool(workflow.local_exec and workflow.use_threads and not workflow.touch)
+
+    def cores(self) -> int:
+        """Return the cores that jobs may use here."""
+        return int(self._workflow.resource_settings.cores or 1)
 
     def leaves_threads_unlimited(self) -> bool:
         """Say whether jobs go to a cluster with no --max-threads."""

@@ -6,6 +6,7 @@ import pytest
 from simlib.cli import main
 from simlib.errors import RunError
 from simlib.scheduling import progress
+from simlib.scheduling import status as run_status
 from simlib.worker.output_capture import LIMIT_BYTES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*points failed")
@@ -23,8 +24,8 @@ def test_a_time_limit_costs_only_its_point(sweep, folder, how):
 
 @pytest.mark.slow
 def test_progress_names_a_point_that_runs_long(sweep, monkeypatch, capfd):
-    monkeypatch.setattr(progress, "_LONG_S", 0.1)
-    monkeypatch.setattr(progress.Progress, "show", lambda self, now: now and print(now.line))
+    monkeypatch.setattr(run_status, "_LONG_S", 0.1)
+    monkeypatch.setattr(progress.Progress, "show", lambda self: print(self.line()))
     sweep("hangs_at_two", 6, timeout_s=3)
     assert "5 of 6 points; hangs_at_two at k=2 has run for" in capfd.readouterr().out
 

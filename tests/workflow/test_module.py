@@ -248,6 +248,5 @@ def test_forcing_and_deploying_say_why_they_do_less(project):
     assert "reason: Missing output files" in said
     said = project.run("results/s.zarr", "--forcerun", "sweep_s")
     assert "Forcing s writes the store again, but computes only the points that are" in said
-    assert "Forced execution" in said
     assert "s: 2 points, 0 runs computed" in said
     assert "--sdm" not in said

@@ -32,7 +32,7 @@ def start():
     found["order"].append("start")
     parts.drop_idle_rate_limit(1)
     names = "config_files config_options default_resources is_main_process runs_jobs_here"
-    names += " is_module module_config deployment_methods leaves_threads_unlimited"
+    names += " is_module module_config deployment_methods leaves_threads_unlimited cores"
     found.update({name: getattr(parts, name)() for name in names.split()})
     found.update(threads=parts.due_jobs()[made], inputs_for=parts.inputs_for(made))
     found.update(maker_of=[parts.maker_of("made/file"), parts.maker_of("other")])
@@ -75,6 +75,7 @@ def test_each_part(project):
         "module_config": None,
         "deployment_methods": [],
         "leaves_threads_unlimited": False,
+        "cores": 2,
         "threads": 2,
         "inputs_for": ["study.yaml"],
         "maker_of": [["wide", "made"], None],
