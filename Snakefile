@@ -4,7 +4,7 @@ from snakemake.utils import min_version
 
 min_version("8.25")
 
-from simlib.workflow.session import Session, as_rst
+from simlib.workflow.session import Session, as_rst, without_wildcards
 
 session = Session.of(workflow)
 study, plan = session.rules, session.rules.plan

@@ -265,6 +265,11 @@ def as_rst(text: str) -> str:
     return re.sub(r"([\\*`_|])", r"\\\1", text)
 
 
+def without_wildcards(text: str) -> str:
+    """Return text that looks the same, but in which Snakemake takes no `{rest}` for a wildcard."""
+    return text.replace("{", "{\N{WORD JOINER}")
+
+
 def _failure_summary(sweep: str, record: dict[str, Any]) -> str:
     head = f"  {sweep}: {record['failed']:,} of {record['size']:,} points failed"
     return "\n    ".join([head, *record["failures"]])

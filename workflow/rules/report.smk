@@ -12,14 +12,14 @@ for job in study.figures:
             png=report(
                 job.paths[0],
                 caption="../report/figure.rst",
-                category=job.section.title,
-                labels={"Figure": job.figure.title},
+                category=without_wildcards(job.section.title),
+                labels={"Figure": without_wildcards(job.figure.title)},
             ),
             others=job.paths[1:],
         log:
             job.log,
         params:
-            caption=as_rst(job.figure.caption),
+            caption=without_wildcards(as_rst(job.figure.caption)),
             job=job.name,
         run:
             with session.jobs() as jobs:
