@@ -1,11 +1,11 @@
 """`simlib check`."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simlib.commands.common import add_study_arguments, print_table, study_of
-from simlib.parameters.canonical import show
+from simlib.parameters.canonical import Measured, show
 from simlib.report.contents import own_sections
 from simlib.study.sampling import Span
 from simlib.study.sweep import Sweep, describe_point
@@ -44,10 +44,29 @@ def run(args: argparse.Namespace) -> int:
                 if k not in sweep.open or k not in {*sweep.derived, *sweep.axes.get("draw", ())}
             }
             print(f"{sweep.name}: {describe_point(known)}")
+    for sweep in sweeps:
+        for note in _stored_units(sweep):
+            print(f"{sweep.name}: {note}")
     total = sum(sweep.size - sweep.left_out for sweep in sweeps)
     bound = "at most " * any(sweep.refine for sweep in sweeps)
     print(f"Valid: {bound}{count(total, 'point')} in {count(len(sweeps), 'sweep')}.")
     return 0
+
+
+def _stored_units(sweep: Sweep) -> Iterator[str]:
+    """Say in which unit each varied quantity is stored, since selecting needs that number."""
+    varied = {name: values for axis in sweep.axes.values() for name, values in axis.items()}
+    varied |= {name: derived.values for name, derived in sweep.derived.items()}
+    for name, values in varied.items():
+        if not all(isinstance(value, Measured) for value in values):
+            continue
+        if len({value.unit for value in values}) > 1:
+            yield f"{name} is stored as text, since its units differ"
+        elif sweep.steered:
+            yield f"{name} is stored in {values[0].unit}"
+        else:
+            first = ", ".join(f"{value:.15g}" for value in values[:3]) + ", ..." * (len(values) > 3)
+            yield f"{name} is stored in {values[0].unit}, as {first}"
 
 
 def _dimensions(sweep: Sweep) -> str:
