@@ -21,9 +21,11 @@ ENDINGS = (".nc", ".csv", ".parquet")
 # A table is written in parts of about this many values, and netCDF arrays in parts of these bytes.
 _PART_VALUES = 2_000_000
 _PART_BYTES = 128_000_000
-# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value,
+# and what pandas or R would take for a missing value.
 _NOT_TEXT = re.compile(
-    r"['\t\r]|\s*[=+@-]|[\s$(.]*\d[\d\s.,:/%()+e-]*\Z|\s*(true|false)\s*\Z"
+    r"['\t\r]|\s*[=+@#-]|[\s$(.]*\d[\d\s.,:/%()+e-]*\Z"
+    r"|\s*(true|false|none|null|nan|n/?a|<na>|inf(?:inity)?|1\.#(?:ind|qnan))\s*\Z"
     r"|(\d+[ /-]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
     r"(?(2)|[ /-]?\d)[\d /-]*\Z",
     re.IGNORECASE,

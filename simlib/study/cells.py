@@ -60,6 +60,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     lines = text.split("\n")
     if delimiter == SPACES:
         text = text.replace("\t", " ").replace("\xa0", " ")
+    # An export has whole traces in single cells.
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     first_line = 0
     try:

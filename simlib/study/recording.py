@@ -8,14 +8,13 @@ from typing import NamedTuple
 from simlib.errors import StudyError, brief, unknown, within
 from simlib.outputs.time_names import TIME_AXIS
 from simlib.parameters.units import parse_unit, ratio, unit_from_name
-from simlib.parameters.values import NUMBER, coerce
+from simlib.parameters.values import NUMBER, coerce, in_unit
 from simlib.study import limits
 from simlib.study.cells import Row, split_table
-from simlib.study.table import by_name, settle_decimal_commas
+from simlib.study.headings import folded, split_unit
+from simlib.study.table import by_name, settle_decimal_commas, split_quantity
 from simlib.study.textfile import read_text
 
-# A heading such as "Time (ms)", "V [mV]" or "t / s".
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^][]*)\]|/\s*(\S+))")
 _HEAD_LINES = 50
 _MISSING = ("", "nan", "na", "n/a", "#n/a")
 
@@ -39,7 +38,7 @@ def read_recording(path: Path, column: str, time: str, output: str) -> Recording
 
     The time is in the column `time`, or in one that is named like a time.
     """
-    text = _with_plain_header(read_text(path, limits.TABLE_BYTES))
+    text = _with_plain_header(read_text(path, limits.TABLE_BYTES, is_table=True))
     names = [column or output, time]
 
     def recognise(cell: str) -> float:
@@ -68,7 +67,8 @@ def read_recording(path: Path, column: str, time: str, output: str) -> Recording
         cells = [(line, row) for line, row in cells if row[column].lower() not in _MISSING]
     if not cells:
         raise StudyError(f"there are no values below {column!r} in line {heading.line}")
-    times = _numbers(cells, time) if time else None
+    units = {name: unit or _unit_in_cells(cells, name) for name, unit in units.items()}
+    times = _numbers(cells, time, units[time]) if time else None
     for (line, _), (before, now) in zip(cells[1:], itertools.pairwise(times or ()), strict=False):
         if now < before:
             raise StudyError(
@@ -84,7 +84,8 @@ def read_recording(path: Path, column: str, time: str, output: str) -> Recording
             f"line {gaps[0]}: {column}: a value is missing, which needs a time column; name one "
             f"with 'time' (allowed: {', '.join(unused)})"
         )
-    return Recording(column, _numbers(cells, column), units[column], times, time_unit, unused)
+    values = _numbers(cells, column, units[column])
+    return Recording(column, values, units[column], times, time_unit, unused)
 
 
 def _with_plain_header(text: str) -> str:
@@ -107,17 +108,9 @@ def _count_numbers(line: str) -> int:
     return len(cells) if all(map(_is_number, cells)) else 0
 
 
-def _split(heading: str) -> tuple[str, str]:
-    """Return a heading without its unit, and the unit."""
-    if match := _WITH_UNIT.fullmatch(heading):
-        unit = next(filter(None, match.groups()[1:]), "").strip()
-        if not match[4] or parse_unit(unit):
-            return match[1], unit
-    return heading, ""
-
-
 def _unit_of(heading: str) -> str:
-    name, unit = _split(heading)
+    name, unit = split_unit(heading)
+    name = folded(name)
     if not unit and (match := TIME_AXIS.fullmatch(name)):
         return (match["unit"] or "").lower()
     unit = unit or unit_from_name(name)
@@ -125,7 +118,7 @@ def _unit_of(heading: str) -> str:
 
 
 def _is_time(heading: str) -> bool:
-    return bool(TIME_AXIS.fullmatch(_split(heading)[0]))
+    return bool(TIME_AXIS.fullmatch(folded(split_unit(heading)[0])))
 
 
 def _is_number(cell: str) -> bool:
@@ -133,9 +126,14 @@ def _is_number(cell: str) -> bool:
 
 
 def _matching(header: list[str], name: str) -> list[str]:
-    """Return the headings that are `name`; or else those that are but for case and unit."""
-    alike = [cell for cell in header if name.lower() in (cell.lower(), _split(cell)[0].lower())]
+    """Return the headings that are `name`; or else those that are but for spelling and unit."""
+    alike = [cell for cell in header if folded(name) in _spellings(cell)]
     return [cell for cell in alike if cell == name] or alike if name else []
+
+
+def _spellings(heading: str) -> set[str]:
+    name, unit = split_unit(heading)
+    return {folded(heading), folded(name), folded(f"{name} {unit}")}
 
 
 def _find(header: list[str], name: str) -> str:
@@ -164,9 +162,21 @@ def _cells(header: list[str], rows: list[Row], used: list[str]) -> list[tuple[in
     return cells
 
 
-def _numbers(cells: list[tuple[int, dict[str, str]]], name: str) -> list[float]:
+def _unit_in_cells(cells: list[tuple[int, dict[str, str]]], name: str) -> str:
+    """Return the first cell's unit, for a column whose heading has none."""
+    units = [split_quantity(row[name])[1] for _, row in cells]
+    if any(units) and not all(units):
+        line, row = cells[units.index("")]
+        raise StudyError(
+            f"line {line}: {name}: {brief(row[name])} has no unit, but other cells have; give the "
+            "unit in the heading"
+        )
+    return units[0]
+
+
+def _numbers(cells: list[tuple[int, dict[str, str]]], name: str, unit: str) -> list[float]:
     numbers = []
     for line, row in cells:
         with within(f"line {line}: {name}"):
-            numbers.append(coerce(row[name], float))
+            numbers.append(coerce(in_unit(row[name], unit or "1"), float))
     return numbers

@@ -6,75 +6,131 @@ from pathlib import Path
 from typing import Any
 
 from simlib.errors import StudyError, brief, unknown, within
-from simlib.parameters.annotations import split_type
+from simlib.parameters.annotations import options, split_type
 from simlib.parameters.canonical import Plain
+from simlib.parameters.parameter import Parameter
 from simlib.parameters.signature import Signature
-from simlib.parameters.values import NUMBER, coerce
+from simlib.parameters.units import library_of, parse_unit, ratio
+from simlib.parameters.values import NUMBER, coerce, in_unit
 from simlib.study import limits
 from simlib.study.cells import Row, split_table
+from simlib.study.headings import NAME, Headings
 from simlib.study.textfile import read_text
 from simlib.study.yamlfile import parse_yaml
+from simlib.utils.messages import warn
 
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_NAME = re.compile(r"[^\W\d][\w.]*")
+_QUANTITY = re.compile(r"([+−-]?[\d.,]+(?:[eE][+-]?\d+)?)\s*(.*)")
 
 
 def read_table(
     path: Path, signature: Signature, labels: Collection[str]
 ) -> list[tuple[str, dict[str, Any]]]:
     """Return each row's place in the file, and its values by the name of a parameter or label."""
-    text = read_text(path, limits.TABLE_BYTES)
+    text = read_text(path, limits.TABLE_BYTES, is_table=True)
     if text.count("\n") > limits.POINTS:
         raise StudyError(f"there are more rows than the limit of {limits.POINTS:,} points")
-    names = [*signature.parameters, "seed", *labels]
-    folded = {name.lower(): name for name in names} | {name: name for name in names}
-
-    def name_of(cell: str) -> str:
-        exact = cell in folded or signature.accepts(cell)
-        return folded.get(cell, cell) if exact else folded.get(cell.lower(), cell)
-
-    def recognise(cell: str) -> float:
-        if name_of(cell) in folded:
-            return 1
-        return 0.5 if _NAME.fullmatch(cell) and signature.accepts(cell) else 0
-
-    delimiter, heading, cells = split_table(text, recognise)
-    header = [name_of(cell) for cell in heading.cells]
-    strange = [name for name in header if name and not recognise(name)]
-    with within(
-        f"line {heading.line}"
-        if any(map(recognise, header))
-        else "no row names the model's parameters"
-    ):
-        _check_header(header, strange, names, labels)
-    types = {
-        name: int if name == "seed" else str if name in labels else signature.parameter(name).type
-        for name in filter(None, header)
-    }
+    headings = Headings(signature, labels)
+    delimiter, heading, cells = split_table(text, headings.recognise)
+    known = any(map(headings.recognise, heading.cells))
+    with within(f"line {heading.line}" if known else "no row names the model's parameters"):
+        results = _results_in_export(heading.cells, headings) if known else []
+        read = [(cell, "") if cell in results else headings.read(cell) for cell in heading.cells]
+        header, units = [name for name, _ in read], dict(read)
+        used = [name for name in header if name and name not in results]
+        strange = [name for name in used if not headings.recognise(name)]
+        _check_header(used, strange, headings.names, labels)
+        parameters = {n: signature.parameter(n) for n in used if n != "seed" and n not in labels}
+        for name, parameter in parameters.items():
+            _check_unit(parameter, units[name])
+    types = {name: int if name == "seed" else str for name in used}
+    types |= {name: parameter.type for name, parameter in parameters.items()}
     rows = []
     for row in _without_comments(cells, types.get(header[0], float)):
         with within(f"line {row.line}"):
-            rows.append((row.line, by_name(header, row.cells, labels)))
+            named = by_name(header, row.cells, [*labels, *results])
+        rows.append((row.line, {name: named[name] for name in used}))
     if not rows:
         raise StudyError(f"there are no rows below the header in line {heading.line}")
     text_columns = {name for name, kind in types.items() if split_type(kind)[0] in (str, Path)}
     settle_decimal_commas(rows, text_columns, delimiter)
+    measured = {name for name, parameter in parameters.items() if _has_unit(parameter)}
     points = []
     for line, values in rows:
         point: dict[str, Any] = {}
-        for name, cell in values.items():
+        for name, written in values.items():
+            cell = written.removeprefix("'") if results else written
             with within(f"line {line}: {name}"):
-                as_written = Plain(cell) if name in labels else cell
+                if name in measured:
+                    cell = _in_own_unit(cell, units[name], parameters[name])
+                as_written = Plain(cell) if name in labels and cell == written else cell
                 point[name] = as_written if name in text_columns else _value(cell, types[name])
         points.append((f"line {line}", point))
+    if left_out := [name for name in results if name not in ("point", "status", "error")]:
+        warn(
+            f"{path.name} is an export, so these columns, which are no parameters of the model "
+            f"and no 'labels', are left out: {', '.join(left_out)}"
+        )
     return points
+
+
+def _results_in_export(header: list[str], headings: Headings) -> list[str]:
+    """Return the columns that set nothing, if `simlib export` wrote the table."""
+    for end in range(2, len(header) + 1):
+        if header[end - 2 : end] == ["status", "error"]:
+            others = [cell for cell in header[: end - 2] if not headings.is_exact(cell)]
+            return [*others, "status", "error"] if "status" not in headings.names else []
+    return []
+
+
+def _has_unit(parameter: Parameter) -> bool:
+    """Say whether a parameter is a single number with a unit."""
+    kinds = set(options(parameter.type))
+    number = kinds <= {int, float} or (kinds == {Any} and type(parameter.original) in (int, float))
+    return bool(library_of(parameter.original)) or (number and parameter.unit != "1")
+
+
+def _check_unit(parameter: Parameter, unit: str) -> None:
+    if unit in ("", parameter.unit):
+        return
+    if parameter.unit == "1":
+        raise StudyError(
+            f"the column of {parameter.name!r} is in {unit!r}, but the model states no unit for "
+            "it; leave the unit out of the heading, or declare one with Param"
+        )
+    if not _has_unit(parameter) or ratio(unit, parameter.unit) is None:
+        raise StudyError(
+            f"the column of {parameter.name!r} is in {unit!r}, which cannot be converted to the "
+            f"model's {parameter.unit!r}"
+        )
+
+
+def _in_own_unit(cell: str, heading_unit: str, parameter: Parameter) -> str:
+    """Convert a cell that has a unit, or whose heading has one, to what its parameter takes."""
+    number, unit = split_quantity(cell)
+    if not number or not (unit := unit or heading_unit):
+        return cell
+    if library_of(parameter.original):
+        return f"{number} {unit}"
+    if unit == parameter.unit:
+        return number
+    return str(in_unit(f"{number} {unit}", parameter.unit)).removesuffix(".0")
+
+
+def split_quantity(cell: str) -> tuple[str, str]:
+    """Return the number in a cell such as "10,25 ms", and its unit. Both are "" for other text."""
+    match = _QUANTITY.fullmatch(cell)
+    if not match or not NUMBER.fullmatch(match[1].replace(",", ".").lstrip("−")):
+        return "", ""
+    is_unit = not match[2] or (not match[2].isdigit() and parse_unit(match[2]))
+    return (match[1], match[2]) if is_unit else ("", "")
 
 
 def _check_header(
     header: list[str], strange: list[str], names: list[str], labels: Collection[str]
 ) -> None:
     if strange:
-        listed = ", ".join(n if _NAME.fullmatch(n) else repr(n) for n in [*labels, *strange][:20])
+        listed = ", ".join(n if NAME.fullmatch(n) else repr(n) for n in [*labels, *strange][:20])
         raise StudyError(
             f"{unknown('column', strange[0], names)}. To keep columns that are no parameters, "
             f"add 'labels: [{listed}]' to the sweep"
@@ -130,13 +186,12 @@ def settle_decimal_commas(
     commas, points = [], []
     for line, row in rows:
         for name, cell in row.items():
-            if name in text_columns or not NUMBER.fullmatch(cell.replace(",", ".").lstrip("−")):
-                continue
-            if "," in cell:
-                commas.append((line, name, cell))
+            number = "" if name in text_columns else split_quantity(cell)[0]
+            if "," in number:
+                commas.append((line, name, number))
                 row[name] = cell.replace(",", ".")
-            elif "." in cell:
-                points.append((line, cell))
+            elif "." in number:
+                points.append((line, number))
     if not commas:
         return
     line, name, cell = commas[0]
@@ -154,6 +209,6 @@ def settle_decimal_commas(
 
 
 def _value(cell: str, kind: Any) -> Any:
-    if cell[0] + cell[-1] == "()" and split_type(kind)[0] in (tuple, list):
+    if cell[:1] + cell[-1:] == "()" and split_type(kind)[0] in (tuple, list):
         cell = f"[{cell[1:-1]}]"
-    return parse_yaml(cell) if cell[0] in "[{" or cell == "null" else Plain(cell)
+    return parse_yaml(cell) if cell.startswith(("[", "{")) or cell == "null" else Plain(cell)

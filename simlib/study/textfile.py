@@ -2,11 +2,13 @@
 
 import codecs
 import os
+import re
 import sys
 from pathlib import Path
 
 from simlib.errors import StudyError
 from simlib.utils.files import format_bytes
+from simlib.utils.messages import warn
 
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -43,8 +45,11 @@ def path_of(written: str | Path, folder: Path) -> Path:
     return folder / Path(str(written).replace("\\", "/")).expanduser()
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
-    """Return a file's text with plain line ends, whichever Unicode encoding it is in."""
+def read_text(path: Path, limit_bytes: int, *, is_table: bool = False) -> str:
+    """Return a file's text with plain line ends, whichever Unicode encoding it is in.
+
+    A table may also be in Windows-1252, which is what Excel's plain "CSV" is in the West.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(limit_bytes + 1)
@@ -60,12 +65,26 @@ def read_text(path: Path, limit_bytes: int) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise StudyError(
-            f"line {line}: byte {raw[error.start]:#x} is not {encoding.upper()}, and the file does "
-            "not say which code page it is in; save it as UTF-8"
-        ) from None
+        text = _western(raw) if is_table and encoding == "utf-8" else ""
+        if not text:
+            raise StudyError(
+                f"line {line}: byte {raw[error.start]:#x} is not {encoding.upper()}, and the file "
+                "does not say which code page it is in; save it as UTF-8"
+            ) from None
+        word = re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[max(0, error.start - 20) :][:60])[0]
+        warn(
+            f"{path.name} is not UTF-8, and was read as Windows-1252. If {word!r} in line {line} "
+            "is not what you wrote, save the file as UTF-8"
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _western(raw: bytes) -> str:
+    """Return text as Windows-1252, or "" if it is partly UTF-8 or looks like another alphabet."""
+    text = raw.decode("cp1252", errors="replace")
+    foreign = re.search(r"\ufffd|[^\x00-\x7f\xa0]{4}", text)
+    return "" if foreign or re.search(rb"[\xc2\xc3][\xa1-\xbf]|\xef\xbb\xbf", raw) else text
 
 
 def _encoding(raw: bytes) -> str:

@@ -1,5 +1,6 @@
 """Lines for the user, the debug log, and the words for counts and times in them."""
 
+import functools
 import logging
 import os
 import sys
@@ -32,6 +33,12 @@ def erase_bar(record: logging.LogRecord | None = None) -> bool:
     if on_terminal():
         print(_ERASE, end="", file=sys.stderr, flush=True)
     return True
+
+
+@functools.cache
+def warn(message: str) -> None:
+    """Print a warning, once however often its cause is met."""
+    say(f"Warning: {message}.")
 
 
 def count(number: int, noun: str) -> str:

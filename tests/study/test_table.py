@@ -1,8 +1,11 @@
 """Tables of points as people save them."""
 
+import pandas as pd
 import pytest
+import xarray as xr
 
 from simlib import StudyError
+from simlib.storage.export import export
 from tests.study.direct import Direct
 
 
@@ -79,6 +82,11 @@ def test_doubtful_tables_are_refused_with_the_cause(project, load, text, words):
 MODEL = """
 def f(method: str = "rk4", gain: float = 1.0, pair: tuple[int, int] = (0, 0)):
     return {"y": gain * len(method) + sum(pair)}
+
+def cell(current_pa: float = 1.0, tau_ms=10, kind: str = "x", g_K=1.0, g_k=1.0, seed: int = 0):
+    if current_pa == 3:
+        raise ValueError('failed, "badly"\\nat 3')
+    return {"rate_hz": current_pa * tau_ms, "Kind": 1, "v_mv": [0.1234567] * 15_000}
 """
 
 
@@ -140,3 +148,68 @@ def test_bad_labels(direct, entries, words):
     direct.write("t.csv", "id,gain\nx,1\n")
     with pytest.raises(StudyError, match=words):
         direct.load(s=f"f, {entries}")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"current_pa,tau_ms\n200,10.25 ms\n0.5 nA,0.02s\n",
+        b"Current Pa,Tau Ms\n200,10.25\n500,20\n",
+        b"Current (nA),tau [s]\n0.2,0.01025\n0.5,20 ms\n",
+        b"current-pa;tau_ms\n200;10,25 ms\n500;20\n",
+        "Messung für Zelle 3\ncurrent [µA];tau_ms\n0,0002;10250 µs\n5e-4;20\n".encode("cp1252"),
+    ],
+)
+def test_units_in_cells_and_headings_are_converted(direct, content):
+    (direct.folder / "t.csv").write_bytes(content)
+    points = direct.load(s="cell, points: t.csv")["s"].axes["point"]
+    assert repr(points) == repr({"current_pa": [200.0, 500.0], "tau_ms": [10.25, 20]})
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"tau_ms\n10 mV\n", "line 2: tau_ms: '10 mV' has a unit of another kind"),
+        (b"tau (mV)\n10\n", "cannot be converted to the model's 'ms'"),
+        (b"g_K (nS)\n10\n", "states no unit"),
+        (b"Tau\n10\n", "unknown column 'Tau'"),
+        (b"G K\n10\n", "could be any of"),
+        (b"tau_ms\tkind\n1,250 ms\tx\n", "may be 1.250 or 1250"),
+        (b"tau_ms,tau (s)\n1,1\n", "duplicate column"),
+        ("kind\nклетка\n".encode("cp1251"), "save it as UTF-8"),
+        ("kind\nä\n".encode() + "ö\n".encode("cp1252"), "save it as UTF-8"),
+    ],
+)
+def test_doubtful_units_headings_and_code_pages_are_refused(direct, content, words):
+    (direct.folder / "t.csv").write_bytes(content)
+    with pytest.raises(StudyError, match=words):
+        direct.load(s="cell, points: t.csv")
+
+
+def test_windows_1252_is_read_and_announced(direct, capsys):
+    (direct.folder / "t.csv").write_bytes("kind\nGröße\n".encode("cp1252"))
+    assert direct.load(s="cell, points: t.csv")["s"].axes["point"] == {"kind": ["Größe"]}
+    assert "Windows-1252. If 'Größe' in line 2" in capsys.readouterr().err
+
+
+def test_an_export_gives_its_points_again(direct, capsys):
+    store = direct.run("cell, grid: {current_pa: [-0.1, 3], kind: ['007', '#f00']}, seeds: [4]")
+    export(store, direct.folder / "t.csv")
+    assert direct.load(s="cell, points: t.csv")["s"].axes["point"] == {
+        "current_pa": [-0.1, -0.1, 3, 3],
+        "kind": ["007", "#f00"] * 2,
+        "seed": [4] * 4,
+    }
+    assert "left out: Kind, rate_hz [Hz], v_mv [mV]" in capsys.readouterr().err
+
+
+def test_labels_that_look_like_missing_values_survive_an_export(direct):
+    words = ["None", "NA", "n/a", "nan", "null", "#N/A", "1e5"]
+    direct.write("t.csv", "gain,id\n" + "".join(f"1,{word}\n" for word in words))
+    store = direct.run("f, points: t.csv, labels: [id]")
+    for ending in ("csv", "parquet", "nc"):
+        export(store, direct.folder / f"out.{ending}")
+    assert list(pd.read_csv(direct.folder / "out.csv")["id"].str.removeprefix("'")) == words
+    assert list(pd.read_parquet(direct.folder / "out.parquet")["id"]) == words
+    assert list(xr.load_dataset(direct.folder / "out.nc")["id"].values) == words
+    assert direct.load(s="f, points: out.csv, labels: [id]")["s"].axes["point"]["id"] == words

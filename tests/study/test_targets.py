@@ -61,6 +61,9 @@ def fit(function, target="file: trace.csv"):
         ("# cell 7\n# Time (ms),Vm (mV)\n0.0e0,-1.5e0\n5e-1,2\n", "", ("ms", "mV")),
         (",t,I,V\n0,0,1,-1.5\n1,0.25,1,\n2,0.3,1,NaN\n3,0.5,1,2\n", "V", ("", "")),
         ("time\tVm\nms\tmV\n0\t−1.5\n0.5\t2\n", "Vm", ("ms", "mV")),
+        ("T Ms,I Pa,V Mv\n0,9,-1.5\n0.5,9,2\n", "", ("ms", "mV")),
+        ("Time (ms),I (pA),V (mV)\n0,9,-1.5\n0.5,9,2\n", "", ("ms", "mV")),
+        ("t;v\n0 ms;-1,5 mV\n500 us;0,002 V\n", "", ("ms", "mV")),
         ("Time [ms],Trace 1,Trace 2\n0,9,-1.5\n0.5,9,2\n", "Trace 2", ("ms", "")),
     ],
 )
