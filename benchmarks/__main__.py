@@ -19,6 +19,7 @@ BENCHMARKS = (
     "cluster",
     "search",
     "study",
+    "estimate",
     "released",
 )
 
