@@ -141,13 +141,16 @@ class Scheduler:
         return Workload(points, untimed, work_s)
 
     def _next_request(self) -> Request | None:
+        warming = {_package(r) for r in self._requests if r.running_batches and not r.point_s}
+
         def rank(request: Request) -> tuple[bool, bool, bool, int]:
-            # A model's first point may be compiling it, which a second would only wait for.
-            # Each request is timed early, one batch at a time, so that the time left is known.
+            # A first point may be compiling its package's kernels, which a second would wait for.
+            # A few batches of each request go early, and so do fits, to tell the time left.
             # Then come points that others wait for, and then whatever is nearest its end.
+            to_time = not (request.running_batches or request.timing.is_known)
             return (
-                request.running_batches > 0 and not request.point_s,
-                request.running_batches > 0 or request.timing.is_known,
+                not request.point_s and _package(request) in warming,
+                not (to_time or request.options.adaptive_size),
                 not request.listeners,
                 request.ready,
             )
@@ -200,3 +203,8 @@ class Scheduler:
             self.status = status_of(
                 self._requests, self._pending_batches, self._room_for, self._ended
             )
+
+
+def _package(request: Request) -> str:
+    module = request.state.model.code.module
+    return module.rpartition(".")[0] or module
