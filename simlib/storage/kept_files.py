@@ -20,16 +20,24 @@ FOLDER = "files"
 LONG_NAME = "Folder of the point's kept files"
 
 
-def restore(results_dir: Path, sweep: Sweep, located: Located) -> np.ndarray:
+def folder_stems(sweep: Sweep) -> list[str]:
+    """Return each point's folder from `results_dir`, without the hash that ends its name."""
+    points, stems = Points.of_sweep(sweep), []
+    for position in range(points.count):
+        values = describe_position(points, position) if points.columns else "point"
+        label = re.sub(r"[^\w.,=+-]+", "_", re.sub("[' ]", "", values), flags=re.ASCII)[:80]
+        stems.append(f"{FOLDER}/{sweep.name}/{label}")
+    return stems
+
+
+def restore(results_dir: Path, stems: list[str], located: Located) -> np.ndarray:
     """Write the files that are missing; return each point's folder from `results_dir`, or "".
 
     A folder's name ends in a hash of its files, so that no run replaces those of another.
     """
-    points, folders = Points.of_sweep(sweep), np.full(len(located.block), "", dtype=object)
+    folders = np.full(len(located.block), "", dtype=object)
     for position, content in _archives(located):
-        values = describe_position(points, position) if points.columns else "point"
-        label = re.sub(r"[^\w.,=+-]+", "_", re.sub("[' ]", "", values), flags=re.ASCII)[:80]
-        folders[position] = f"{FOLDER}/{sweep.name}/{label}-{digest(content)[:8]}"
+        folders[position] = f"{stems[position]}-{digest(content)[:8]}"
         archive = zipfile.ZipFile(io.BytesIO(content))
         for entry in archive.infolist():
             path = results_dir / folders[position] / entry.filename

@@ -4,12 +4,11 @@ Where points disagree about an output, the first in the sweep's order decides, s
 does not depend on how the points were batched.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from simlib.model import Output
 from simlib.outputs.arrays import rounds
 from simlib.outputs.kept import KEPT
 from simlib.outputs.labelling import default_dims
@@ -39,7 +38,7 @@ def plan_layout(
     located: Located,
     failed: Collection[int],
     taken: Collection[str],
-    declared: Mapping[str, Output],
+    declared: Collection[str],
 ) -> Layout:
     """Return the layout. An output or dimension with a name in `taken` gets "_output" added."""
     misfits: dict[int, str] = {}
@@ -57,7 +56,7 @@ def plan_layout(
 
 
 class _Planner:
-    def __init__(self, located: Located, declared: Mapping[str, Output]) -> None:
+    def __init__(self, located: Located, declared: Collection[str]) -> None:
         self.located, self.declared = located, declared
         self.groups = dict(located.groups())
         self.sizes: dict[str, int] = {}

@@ -10,7 +10,6 @@ import itertools
 import json
 import math
 import os
-import re
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -19,16 +18,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simlib.errors import SimlibError
-from simlib.parameters.canonical import Measured, as_json, labels
-from simlib.source.packages import versions
-from simlib.storage import kept_files
+from simlib.storage import kept_files, outdated
 from simlib.storage.block import Block
 from simlib.storage.cache import Located
 from simlib.storage.layout import Variable, plan_layout
 from simlib.storage.letter_case import alike, other_spelling, substitutes
+from simlib.storage.manifest import Manifest, described
 from simlib.storage.zarr2 import Array, Corner, region, write_group
 from simlib.study.study import check_store_size
-from simlib.study.sweep import FORMAT_VERSION, Sweep
+from simlib.study.sweep import Sweep
 from simlib.utils import files
 from simlib.utils.messages import say
 
@@ -48,6 +46,8 @@ def open_store(path: Path) -> "xr.Dataset":
 
     if not (path / ".zmetadata").is_file():
         raise SimlibError(f"{path} is not a store; 'simlib status' tells which sweeps have one")
+    if outdated.is_marked(path):
+        say(f"Warning: {path} is from an earlier run, and out of date.")
     entries = json.loads((path / ".zmetadata").read_bytes())["metadata"]
     for first, second in alike(key[:-8] for key in entries if key.endswith("/.zarray")):
         if other_spelling(path / first) or other_spelling(path / second):
@@ -71,15 +71,21 @@ def write_store(
     path: Path, sweep: Sweep, located: Located, errors: Mapping[int, str], max_store_gb: float
 ) -> dict[int, str]:
     """Replace the store at `path` in one step; return the messages of all failed points."""
-    contents = _Contents(sweep, located, errors, path.parent)
+    return write_store_from(Manifest.of(sweep, located, errors), path, max_store_gb)
+
+
+def write_store_from(manifest: Manifest, path: Path, max_store_gb: float) -> dict[int, str]:
+    """Do as `write_store` does, given the sweep's manifest."""
+    contents = _Contents(manifest, path.parent)
     check_store_size(contents.size_bytes, max_store_gb)
-    attributes, arrays = _attributes(sweep), [*contents.coordinates, *contents.variables]
+    attributes, arrays = dict(manifest.attributes), [*contents.coordinates, *contents.variables]
     if renamed := substitutes([array.name for array in arrays], path.parent):
         attributes["renamed"], arrays = renamed, [_renamed(array, renamed) for array in arrays]
         changes = ", ".join(f"{name!r} as {stored!r}" for name, stored in renamed.items())
-        say(f"{sweep.name}: this disk ignores letter case, so xarray.open_zarr shows {changes}")
+        say(f"{path.stem}: this disk ignores letter case, so xarray.open_zarr shows {changes}")
     with files.replacing(path) as temporary:
         write_group(temporary, attributes, arrays)
+    outdated.unmark(path)
     return contents.errors
 
 
@@ -103,6 +109,11 @@ def build_dataset(
     Points that are neither located nor in `errors` have status 0. Points whose outputs do not fit
     those of the others fail here, so read the failures from `status` and `error`.
     """
+    return build_dataset_from(Manifest.of(sweep, located, errors), results_dir, max_store_gb)
+
+
+def build_dataset_from(manifest: Manifest, results_dir: Path, max_store_gb: float) -> "xr.Dataset":
+    """Do as `build_dataset` does, given the sweep's manifest."""
     import pandas as pd
     import xarray as xr
     from xarray.indexes import PandasIndex
@@ -115,7 +126,7 @@ def build_dataset(
         attributes = {key: item for key, item in array.attributes.items() if key != "coordinates"}
         return xr.Variable(array.dims, values, attributes, fastpath=True)
 
-    contents = _Contents(sweep, located, errors, results_dir)
+    contents = _Contents(manifest, results_dir)
     check_store_size(contents.size_bytes, max_store_gb)
     variables, coordinates = (
         {array.name: whole(array) for array in sorted(arrays, key=lambda array: array.name)}
@@ -128,40 +139,8 @@ def build_dataset(
             index = pd.Index(values.astype(float) if values.dtype == np.float16 else values)
             indexes[name] = PandasIndex(index, name, coord_dtype=values.dtype)
             coordinates[name] = indexes[name].create_variables({name: axis})[name]
-    attributes = json.loads(json.dumps(_attributes(sweep)))
+    attributes = json.loads(json.dumps(manifest.attributes))
     return xr.Dataset(variables, xr.Coordinates(coordinates, indexes), attributes)
-
-
-def _attributes(sweep: Sweep) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "model": sweep.model.name,
-        "parameters": as_json(sweep.fixed),
-        "source_hash": sweep.model.code.fingerprint,
-        "sweep_hash": sweep.key,
-        "sweep_dims": list(sweep.axes),
-        "versions": versions() | dict(sorted(sweep.model.code.sources.libraries.items())),
-        **({"sample": sweep.sample.describe()} if sweep.sample else {}),
-        **as_json(sweep.attrs),
-    }
-
-
-def _coordinate(values: list[Any], is_index: bool = False) -> np.ndarray:
-    """Return numbers where they are exact and, in an index, distinct; and otherwise text."""
-    kinds = set(map(type, values))
-    if kinds in ({int}, {float}, {bool}):
-        return np.array(values)
-    one_unit = len({getattr(value, "unit", "") for value in values}) == 1
-    if bool not in kinds and all(issubclass(kind, int | float) for kind in kinds) and one_unit:
-        exact = all(float(value) == value for value in values if type(value) is int)
-        if exact and not (is_index and len(set(values)) < len(values)):
-            return np.array(values, dtype=float)
-    return np.array(labels(values), dtype=str)
-
-
-def _described(unit: str, long_name: str) -> dict[str, Any]:
-    # xarray takes any unit with "since" in it for a date, and then cannot open the store.
-    return {"units": unit.replace("since", "after"), "long_name": long_name}
 
 
 def _cut(shape: tuple[int, ...], room: int) -> tuple[int, ...]:
@@ -179,16 +158,17 @@ class _Contents:
     Making it puts the points' kept files into `results_dir`.
     """
 
-    def __init__(
-        self, sweep: Sweep, located: Located, errors: Mapping[int, str], results_dir: Path
-    ) -> None:
-        self.sweep, self.shape = sweep, tuple(sweep.sizes.values())
-        self.coordinates = list(self._axes())
+    def __init__(self, manifest: Manifest, results_dir: Path) -> None:
+        self.manifest, errors = manifest, manifest.errors
+        self.dims, self.shape = tuple(manifest.sizes), tuple(manifest.sizes.values())
+        self.size = math.prod(self.shape)
+        self.coordinates = [
+            _in_memory(c.name, c.dims, c.values, c.attributes) for c in manifest.coordinates
+        ]
         self.beside = " ".join(c.name for c in self.coordinates if c.dims != (c.name,))
         taken = {*(array.name for array in self.coordinates), "status", "error"}
-        taken.update(["files"] * bool(sweep.policy.keep))
-        declared = sweep.model.signature.declaration.outputs
-        layout = plan_layout(located, errors, taken, declared)
+        taken.update(["files"] * bool(manifest.folders))
+        layout = plan_layout(manifest.located, errors, taken, manifest.declared)
         self.located, self.sizes = layout.located, layout.sizes
         self.errors = dict(sorted({**errors, **layout.misfits}.items()))
         self.variables = list(self._status(results_dir))
@@ -197,63 +177,38 @@ class _Contents:
             if variable.shared is None:
                 self.variables.append(self._output(variable))
             else:
-                described = _described(variable.unit, variable.long_name)
+                attributes = described(variable.unit, variable.long_name)
                 self.coordinates.append(
-                    _in_memory(variable.name, variable.dims, variable.shared, described)
+                    _in_memory(variable.name, variable.dims, variable.shared, attributes)
                 )
-
-    def _axes(self) -> Iterator[Array]:
-        sweep = self.sweep
-
-        def array(name: str, dims: tuple[str, ...], values: np.ndarray, first: Any) -> Array:
-            unit, long_name = "1", sweep.labels.get(name)
-            if long_name is None and name != "seed":
-                parameter = sweep.model.signature.parameter(name)
-                unit, long_name = parameter.unit, parameter.info.description or name
-            if isinstance(first, Measured) and values.dtype.kind == "f":
-                unit = first.unit
-            if dims != (name,):  # xarray lists such coordinates with spaces between them.
-                name = re.sub(r"^\.|[\s/\\]", "_", name)
-            return _in_memory(name, dims, values, _described(unit, long_name or "Seed"))
-
-        for dim, columns in sweep.axes.items():
-            if dim == "point":
-                yield _in_memory(dim, (dim,), np.arange(sweep.sizes[dim]), _described("1", "Point"))
-            for name, values in columns.items():
-                yield array(name, (dim,), _coordinate(values, is_index=name == dim), values[0])
-        for name, (dims, values) in sweep.derived.items():
-            if all(value is None or type(value) in (int, float) for value in values):
-                values = [math.nan if value is None else value for value in values]
-            shape = [sweep.sizes[dim] for dim in dims]
-            yield array(name, tuple(dims), _coordinate(values).reshape(shape), values[0])
 
     def _status(self, results_dir: Path) -> Iterator[Array]:
         status = np.where(self.located.block < 0, NOT_RUN, DONE).astype(np.int8)
         status[list(self.errors)] = FAILED
-        message = np.full(self.sweep.size, "", dtype=object)
+        message = np.full(self.size, "", dtype=object)
         message[list(self.errors)] = list(self.errors.values())
         arrays = [
             ("status", "Status: 0 not run, 1 done, 2 failed", status),
             ("error", "Why the point failed", message),
         ]
-        if self.sweep.policy.keep:
-            folders = kept_files.restore(results_dir, self.sweep, self.located)
+        if self.manifest.folders:
+            folders = kept_files.restore(results_dir, self.manifest.folders, self.located)
             arrays.append(("files", kept_files.LONG_NAME, folders))
         for name, long_name, values in arrays:
             chunks = _cut(self.shape, _CHUNK_BYTES // _item_bytes(values.dtype))
             parts = [((0,) * len(self.shape), values.reshape(self.shape))]
-            dims, attributes = tuple(self.sweep.axes), self._per_point("1", long_name)
+            dims, attributes = self.dims, self._per_point("1", long_name)
             yield Array(name, dims, self.shape, chunks, values.dtype, attributes, parts)
 
     def _output(self, variable: Variable) -> Array:
         own_shape = tuple(self.sizes[dim] for dim in variable.dims)
         dtype = np.dtype(object) if variable.dtype.kind == "U" else variable.dtype
         point_bytes = _item_bytes(dtype) * math.prod(own_shape)
-        self.size_bytes += point_bytes * self.sweep.size
+        self.size_bytes += point_bytes * self.size
         points = _cut(self.shape, _CHUNK_BYTES // max(1, point_bytes))
         return Array(
             variable.name,
-            (*self.sweep.axes, *variable.dims),
+            (*self.dims, *variable.dims),
             self.shape + own_shape,
             points + _cut(own_shape, _LARGEST_CHUNK_BYTES // _item_bytes(dtype)),
             dtype,
@@ -278,7 +233,7 @@ class _Contents:
             yield corner + (0,) * len(own_shape), part.reshape(shape + own_shape)
 
     def _per_point(self, unit: str, long_name: str) -> dict[str, Any]:
-        return _described(unit, long_name) | ({"coordinates": self.beside} if self.beside else {})
+        return described(unit, long_name) | ({"coordinates": self.beside} if self.beside else {})
 
 
 def _item_bytes(dtype: np.dtype) -> int:

@@ -46,14 +46,16 @@ def withdraw(path: Path) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a free name, and move what the block writes there to `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    new = temporary(path)
+    new, old = temporary(path), temporary(path)
     try:
         yield new
         if path.is_dir():
-            withdraw(path)
+            with suppress(FileNotFoundError):
+                path.rename(old)
         new.replace(path)
     finally:
         remove(new)
+        remove(old)  # Last, since a large folder takes a while.
 
 
 def write(path: Path, content: bytes) -> None:
