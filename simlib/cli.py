@@ -17,6 +17,8 @@ _COMMANDS = {
     "check": "validate a study and count its points",
     "run": "run a study and write its report",
     "status": "tell how far a study is",
+    "history": "list the runs that changed something",
+    "diff": "compare two runs: code, parameters, values and verdicts",
     "logs": "show what a sweep's points printed, and their tracebacks",
     "verify": "compute some cached points again, and compare",
     "show": "summarise a store",

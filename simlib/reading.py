@@ -1,12 +1,13 @@
-"""Read a sweep of a study as far as it is, during a run too."""
+"""Read a sweep of a study as far as it is, during a run too; or as an earlier run left it."""
 
 import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simlib.errors import unknown, within
+from simlib.history.records import History, Unavailable
 from simlib.models.catalog import built_in_models
-from simlib.study.study import Study, load_study
+from simlib.study.study import Study, load_study, read_study
 from simlib.study.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def read_sweep(
-    study: str | Path, name: str, *, results_dir: str | Path | None = None
+    study: str | Path, name: str, *, results_dir: str | Path | None = None, run: int | None = None
 ) -> "xr.Dataset":
     """Return the points of a sweep that are finished so far. Nothing is computed.
 
@@ -26,6 +27,9 @@ def read_sweep(
         One of its sweeps.
     results_dir
         Instead of the study's `results_dir`. Both start from the working directory.
+    run
+        The number of an earlier run, as `simlib history` lists it. Its results are returned
+        whatever has been edited since. If they were pruned, `StudyError` says so.
 
     Returns
     -------
@@ -39,6 +43,11 @@ def read_sweep(
     from simlib.workflow.plan import Plan
 
     overrides = {"report": ""} | ({} if results_dir is None else {"results_dir": str(results_dir)})
+    if run is not None:
+        settings = read_study(Path(study), overrides).settings
+        history = History.of(Path(settings.results_dir).expanduser(), Path(study))
+        with within(str(study)):
+            return saveable(_of_run(history, run, name))
     loaded = load_study(Path(study), built_in_models(), overrides)
     if name not in loaded.sweeps:
         with within(str(study)):
@@ -50,6 +59,19 @@ def read_sweep(
         return saveable(_from_cache(sweep, loaded))
     except DamagedBlock:  # The run may have replaced a file of the cache meanwhile.
         return saveable(_from_cache(sweep, loaded))
+
+
+def _of_run(history: History, number: int, name: str) -> "xr.Dataset":
+    from simlib.history.results import dataset_of, manifest_of
+
+    run = history.run(number)
+    if name in run.unfinished:
+        raise Unavailable(f"run {number} did not finish the sweep {name!r}; choose another run")
+    if name not in run.sweeps:
+        with within(f"run {number}"):
+            raise unknown("sweep", name, run.sweeps)
+    manifest = manifest_of(history, history.version(run.sweeps[name]))
+    return dataset_of(history, manifest, f"the sweep {name!r} in run {number}")
 
 
 def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":

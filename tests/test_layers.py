@@ -23,6 +23,7 @@ ROWS = [
     {"backends", "adaptive"},
     {"scheduling"},
     {"report"},
+    {"history"},
     {"models"},
     {"workflow"},
     {"api", "reading", "commands", "cli", "__init__", "__main__"},

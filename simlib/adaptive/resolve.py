@@ -21,6 +21,7 @@ from simlib.adaptive.trials import Fill, Place, Trials, Unfinished, fill_sweep, 
 from simlib.errors import RunError
 from simlib.parameters.canonical import FileValue
 from simlib.storage.cache import Located, PointCache
+from simlib.storage.outdated import is_marked
 from simlib.study.design import Steered
 from simlib.study.findings import findings, warnings_of
 from simlib.study.infer import Infer
@@ -97,10 +98,9 @@ class Resolver:
 
     def _fit(self, source: Sweep, draws: int, fill: Fill) -> Fit:
         """Go by a fit's store if it has one: a replay on another processor may take another way."""
+        store = self._results_dir / f"{source.name}.zarr"
         try:
-            stored = json.loads(
-                (self._results_dir / f"{source.name}.zarr" / ".zattrs").read_bytes()
-            )
+            stored = {} if is_marked(store) else json.loads((store / ".zattrs").read_bytes())
         except (OSError, ValueError):
             stored = {}
         if stored.get("sweep_hash") != source.key or not stored_points(fit_in(stored), draws):

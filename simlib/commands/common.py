@@ -4,8 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from simlib.history.records import History
 from simlib.models.catalog import built_in_models
-from simlib.study.study import Study, load_study
+from simlib.study.study import Study, load_study, read_study
 
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +19,13 @@ def study_of(args: argparse.Namespace, path: Path | None = None) -> Study:
     """Load the study that the arguments name, or the one at `path`."""
     overrides = {"results_dir": args.results_dir} if args.results_dir else {}
     return load_study(path or args.study, built_in_models(), overrides)
+
+
+def history_of(args: argparse.Namespace) -> History:
+    """Return the history of the study that the arguments name, whose models need not load."""
+    overrides = {"results_dir": args.results_dir} if args.results_dir else {}
+    settings = read_study(args.study, overrides).settings
+    return History.of(Path(settings.results_dir).expanduser(), args.study)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from simlib.commands.common import add_study_arguments, print_table, study_of
+from simlib.storage import outdated
 from simlib.study.findings import findings, warnings_of
 from simlib.study.inherit import fit_in
 from simlib.workflow.lock import is_running
@@ -32,6 +33,8 @@ def run(args: argparse.Namespace) -> int:
     for name, state in zip(plan.sweeps, states, strict=True):
         for remark in filter(None, state.remarks):
             print(f"{name}: {remark}")
+        if outdated.is_marked(store := plan.sweeps[name].store):
+            print(f"{name}: {store} is from an earlier run, and stays until a new one is whole")
     if is_running(plan.results_dir):
         print(f"A run is using {plan.results_dir}.")
     return 0
@@ -64,6 +67,7 @@ def cached_state(job: SweepJob) -> _State:
     import numpy as np
 
     from simlib.adaptive.resolve import so_far
+    from simlib.scheduling.logs import last_failures
     from simlib.storage.cache import PointCache
     from simlib.storage.reasons import why
     from simlib.study.points import Points
@@ -83,7 +87,8 @@ def cached_state(job: SweepJob) -> _State:
     points = (known if converged else sweep).size - known.left_out
     remarks = _findings(known.attrs, " so far")
     remarks.append(why(job.results_dir, known, cache, missing) if len(missing) else "")
-    return _State(points, len(keys) - len(missing), 0, state, remarks)
+    failed = len(last_failures(cache, job.results_dir, missing))
+    return _State(points, len(keys) - len(missing), failed, state, remarks)
 
 
 def _findings(attrs: Mapping[str, Any], when: str = "") -> list[str]:

@@ -29,7 +29,9 @@ _FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+\Z)")
 _LONGEST_TEXT = 2000
 
 
-def write_claims(results_dir: Path, sections: Sequence[Section], crash: str = "") -> list[Problem]:
+def write_claims(
+    results_dir: Path, sections: Sequence[Section], crash: str = "", suffix: str = ""
+) -> list[Problem]:
     """Write one row for each claim of each section; return why some could not be judged."""
     text, problems = io.StringIO(), []
     writer = csv.writer(text, lineterminator="\n")
@@ -49,13 +51,13 @@ def write_claims(results_dir: Path, sections: Sequence[Section], crash: str = ""
             row = [section.name, f"{claim.number}. {claim.text}", claim.paper_value]
             row += [found.measured, found.uncertainty, claim.criterion, found.verdict, claim.kind]
             writer.writerow(map(_cell, row))
-    files.write(results_dir / "claims.csv", text.getvalue().encode(errors="replace"))
+    files.write(results_dir / f"claims{suffix}.csv", text.getvalue().encode(errors="replace"))
     return problems
 
 
-def read_findings(results_dir: Path) -> dict[tuple[str, int], Finding]:
+def read_findings(results_dir: Path, suffix: str = "") -> dict[tuple[str, int], Finding]:
     """Return the findings in claims.csv by section and claim number."""
-    with (results_dir / "claims.csv").open(encoding="utf-8", newline="") as file:
+    with (results_dir / f"claims{suffix}.csv").open(encoding="utf-8", newline="") as file:
         return {
             (row["model"], int(row["claim"].partition(".")[0])): Finding(
                 Verdict(row["verdict"]), row["measured"].strip(), row["uncertainty"].strip()

@@ -33,9 +33,15 @@ _KINDS = {
 }
 
 
-def write_page(results_dir: Path, outline: Outline, sections: Sequence[Section]) -> None:
+def write_page(
+    results_dir: Path,
+    outline: Outline,
+    sections: Sequence[Section],
+    suffix: str = "",
+    run_line: str = "",
+) -> None:
     """Write report.html from claims.csv, the figures and the stores."""
-    judged = read_findings(results_dir)
+    judged = read_findings(results_dir, suffix)
     shown = [
         section
         for section in sections
@@ -64,6 +70,8 @@ def write_page(results_dir: Path, outline: Outline, sections: Sequence[Section])
         )
     page = template().render(
         study_name=outline.name,
+        suffix=suffix,
+        run_line=run_line,
         parts=parts,
         judged=[part for part in parts if part["claims"]],
         published=any(section.paper for section in shown),
@@ -78,7 +86,7 @@ def write_page(results_dir: Path, outline: Outline, sections: Sequence[Section])
     # Users' text is escaped, so only the template can hold this tag. The library is too large to
     # pass through the template quickly.
     before, tag, after = page.encode(errors="replace").partition(b'<script id="plotly">')
-    files.write(results_dir / "report.html", b"".join((before, tag, library, after)))
+    files.write(results_dir / f"report{suffix}.html", b"".join((before, tag, library, after)))
 
 
 @functools.cache

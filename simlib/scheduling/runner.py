@@ -81,14 +81,20 @@ class Runner:
         # For each store, its model and how many models had been discarded when it was written.
         self._written: dict[Path, tuple[ModelState, int]] = {}
 
-    def run(self, sweep: Sweep, store: Path, stats: SweepStats | None = None) -> SweepStats:
-        """Compute what is missing and write the store."""
+    def run(
+        self,
+        sweep: Sweep,
+        store: Path,
+        stats: SweepStats | None = None,
+        write: Callable[..., dict[int, str]] = write_store,
+    ) -> SweepStats:
+        """Compute what is missing and `write` the store."""
         stats = stats or SweepStats()
 
         def attempt() -> None:
             whole, (located, errors) = self._complete(sweep, stats)
             discarded = len(self._dispatcher.discarded) if self._dispatcher else 0
-            stats.errors = write_store(store, whole, located, errors, self.settings.max_store_gb)
+            stats.errors = write(store, whole, located, errors, self.settings.max_store_gb)
             self._written[store] = self._state(sweep.model, sweep.policy), discarded
 
         with self._working_on(sweep):

@@ -42,12 +42,25 @@ _TEXT_BYTES = 32
 
 def open_store(path: Path) -> "xr.Dataset":
     """Open a store lazily, without Dask arrays."""
+    dataset = _open(path)
+    if outdated.is_marked(path):
+        say(f"Warning: {path} is from an earlier run, and out of date.")
+    return dataset
+
+
+def has_results(path: Path) -> bool:
+    """Say whether there is a store, with at least one point that is done."""
+    try:
+        return bool((_open(path)["status"].to_numpy() == DONE).any())
+    except Exception:  # A damaged store can make zarr raise nearly anything.
+        return False
+
+
+def _open(path: Path) -> "xr.Dataset":
     import xarray as xr
 
     if not (path / ".zmetadata").is_file():
         raise SimlibError(f"{path} is not a store; 'simlib status' tells which sweeps have one")
-    if outdated.is_marked(path):
-        say(f"Warning: {path} is from an earlier run, and out of date.")
     entries = json.loads((path / ".zmetadata").read_bytes())["metadata"]
     for first, second in alike(key[:-8] for key in entries if key.endswith("/.zarray")):
         if other_spelling(path / first) or other_spelling(path / second):

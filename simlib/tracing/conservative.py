@@ -6,6 +6,7 @@ script or the model's source names. One too many only computes a point again whe
 
 import glob
 import itertools
+import json
 import os
 import re
 import shlex
@@ -235,15 +236,23 @@ def project_files(
     start = os.path.join(working_dir, "")
     homes = [os.path.dirname(path) for path in surveyed if path.endswith("/.simlib")]
     results = tuple(f"{home}/" for home in homes if home.startswith(start))
+    pages = _pages_in(working_dir) if working_dir in homes else ()
     for path, item in surveyed.items():
         if item.kind == FOLDER or not path.startswith(start) or path.startswith(results):
             continue
         name = os.path.basename(path)
-        is_result = working_dir in homes and name in ("report.html", "claims.csv")
         # An editor saves notebooks and hidden files all the time. They count if they are named.
         unnamed = name.startswith(".") or name.endswith((".ipynb", *[".py"] * (not programs)))
-        if not (is_result or unnamed or _is_among(path, own)) and stat_key(path):
+        if not (name in pages or unnamed or _is_among(path, own)) and stat_key(path):
             yield path
+
+
+def _pages_in(results_dir: str) -> set[str]:
+    """Return the names of the report and the claims of each study; see `history.studies`."""
+    suffixes = [""]
+    with suppress(OSError, ValueError):
+        suffixes += json.loads(Path(results_dir, ".simlib", "studies.json").read_bytes()).values()
+    return {name for end in suffixes for name in (f"report{end}.html", f"claims{end}.csv")}
 
 
 def _is_among(path: str, places: Collection[str]) -> bool:

@@ -6,6 +6,7 @@ for its points and writes its store. On a cluster, and in a user's workflow, eac
 """
 
 import atexit
+import functools
 import json
 import os
 import threading
@@ -13,26 +14,35 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simlib.errors import RunError, SimlibError
+from simlib.history.versions import save_version
 from simlib.report import tasks
 from simlib.report.summary import outline_of
 from simlib.scheduling.progress import Progress
+from simlib.storage import outdated
 from simlib.study.sweep import Sweep
 from simlib.utils import files
 from simlib.utils.messages import count, format_duration, say
-from simlib.workflow import drawing
+from simlib.workflow import drawing, recording
 from simlib.workflow.plan import Job, Plan, SweepJob
 
 if TYPE_CHECKING:
     from simlib.scheduling.request import SweepStats
     from simlib.scheduling.runner import Runner
+    from simlib.storage.cache import Located
+    from simlib.storage.manifest import Manifest
 
 # What a job notes in its stamp.
 Record = dict[str, Any]
 _FAILURES_IN_SUMMARY, _FAILURES_IN_LOG = 3, 100
 _MOST_SWEEPS_AT_ONCE = 256
+
+
+class AllFailed(RunError):
+    """No point of a sweep succeeded, so its earlier store was not replaced."""
 
 
 class Jobs:
@@ -57,13 +67,19 @@ class Jobs:
     def sweep(self, name: str, most_shares: int, threads: int) -> None:
         """Compute a sweep and write its store."""
         job = self.plan.sweeps[name]
+        writer = _StoreWriter(job)
         with self._doing(job) as record:
+            outdated.mark(job.store)
             started, runner = self._started.get(name), self._runner_for(threads)
             for share in job.shares(most_shares):
                 runner.accept_failures(job.sweep, (share.record() or {}).get("errors", {}))
             stats, wall_s = started.result() if started else (None, 0.0)
             start = time.monotonic()
-            stats = runner.run(job.sweep, job.store, stats)
+            stats = runner.run(job.sweep, job.store, stats, writer.write)
+            history, folder = self.plan.history, self.plan.study.path.parent
+            record["version"] = save_version(
+                history, folder, job.sweep, writer.manifest, stats.dependencies, stats.errors
+            )
             record |= {"seal": job.seal(), "failed": len(stats.errors), "cpu_s": stats.cpu_s}
             record |= {
                 "dependencies": stats.dependencies,
@@ -85,12 +101,21 @@ class Jobs:
         """Draw a figure."""
         job = next(job for job in self.plan.figures if job.name == name)
         with self._doing(job) as record:
-            record |= self._despite_a_crash(tasks.draw, job.results_dir, job.section, job.figure)
+            draw = functools.partial(
+                tasks.draw, run_line=recording.update(self.plan, reporting=True)
+            )
+            record |= self._despite_a_crash(draw, job.results_dir, job.section, job.figure)
 
     def claims(self) -> None:
         """Write claims.csv."""
-        with self._doing(self.plan.claims) as record:
-            record |= self._despite_a_crash(tasks.judge, self.plan.results_dir, self.plan.sections)
+        plan = self.plan
+        with self._doing(plan.claims) as record:
+            recording.update(plan, reporting=True)
+            judge = functools.partial(tasks.judge, suffix=plan.suffix)
+            record |= self._despite_a_crash(judge, plan.results_dir, plan.sections)
+            record["sweeps"] = {
+                job.sweep.name: job.last_record().get("version") for job in plan.claims.reads
+            }
 
     def report(self) -> None:
         """Write report.html, after any figure that is still to draw."""
@@ -100,7 +125,8 @@ class Jobs:
                 self.figure(job.name)
         with self._doing(plan.report) as record:
             arguments = plan.results_dir, outline_of(plan.study), plan.sections
-            record |= drawing.call(self.stop, tasks.write_page, *arguments)
+            run_line = recording.update(plan, reporting=True)
+            record |= drawing.call(self.stop, tasks.write_page, *arguments, plan.suffix, run_line)
 
     def close(self) -> None:
         """Stop the workers, and take back any store whose points have since proved doubtful."""
@@ -162,15 +188,53 @@ class Jobs:
             lines = [line, *record.get("failures", []), *record.pop("tracebacks", []), ""]
             files.write(job.log, "\n".join(lines).encode(errors="backslashreplace"))
             files.write(job.stamp, json.dumps(record).encode())
+            recording.update(self.plan)
         except (SimlibError, OSError) as error:
             if isinstance(error, OSError):
                 error = RunError(f"cannot write in {job.results_dir}: {error.strerror or error}")
             elif isinstance(error, drawing.Crashed) and self.stop.is_set():
                 error = RunError("interrupted; a rerun goes on from here")
+            if self.problem and isinstance(error, AllFailed):
+                self.problem += f"\n{error}"
             self.problem = self.problem or str(error)
             raise error.with_traceback(None) from None
         if "summary" in record:
             say(f"{job.name.removeprefix('sweep_')}: {line}")
+
+
+class _StoreWriter:
+    """Writes a sweep's store, unless that would replace results by nothing but failures."""
+
+    manifest: "Manifest"
+
+    def __init__(self, job: SweepJob) -> None:
+        self._job = job
+
+    def write(
+        self, path: Path, sweep: Sweep, located: "Located", errors: dict[int, str], limit_gb: float
+    ) -> dict[int, str]:
+        from simlib.storage.manifest import Manifest
+        from simlib.storage.store import has_results, write_store_from
+
+        if errors and (located.block < 0).all() and has_results(path):
+            raise self._all_failed(sweep, errors)
+        self.manifest = Manifest.of(sweep, located, errors)
+        return write_store_from(self.manifest, path, limit_gb)
+
+    def _all_failed(self, sweep: Sweep, errors: dict[int, str]) -> AllFailed:
+        from simlib.study.points import Points, describe_position
+
+        job, points = self._job, Points.of_sweep(sweep)
+        lines = [f"{sweep.name}: {len(errors):,} of {len(errors):,} points failed"]
+        first = sorted(errors)[:_FAILURES_IN_SUMMARY]
+        lines += [f"    {describe_position(points, place)}: {errors[place]}" for place in first]
+        log = "\n".join([*lines, *_tracebacks(job), ""])
+        files.write(job.log, log.encode(errors="backslashreplace"))
+        lines.append(
+            f"  {job.store} and the report stay as an earlier run left them, and are out of date. "
+            f"The tracebacks are in {job.log}. To store the failures instead, delete the store."
+        )
+        return AllFailed("\n".join(lines))
 
 
 def _depth(sweep: Sweep) -> int:

@@ -15,6 +15,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from simlib.history.records import History
+from simlib.history.studies import suffix_of
 from simlib.models.catalog import papers
 from simlib.paper import Figure
 from simlib.parameters.canonical import FileValue, leaves, token
@@ -149,8 +151,10 @@ class SweepJob(Job, SweepFiles):
         )
 
     def is_due(self) -> bool:
-        """Say whether the store is out of date, or has failed points to try again."""
-        return bool(self.failed()) or not self.is_whole()
+        """Say whether the store is out of date, unrecorded, or has failed points to try again."""
+        version = (self.record() or {}).get("version")
+        recorded = version and History(self.results_dir).get(version)
+        return bool(self.failed()) or not recorded or not self.is_whole()
 
     def files_read(self) -> set[str]:
         """Return the files that the points are known to depend on."""
@@ -219,11 +223,13 @@ class FigureJob(Job):
 
 
 class Plan:
-    """All jobs of a study."""
+    """All jobs of a study. `suffix` sets its files apart from another study's in the folder."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
         self.results_dir = folder = study.results_dir
+        self.suffix = suffix = suffix_of(folder, study.path)
+        self.history = History(folder, suffix)
         self.sections = sections(study, papers())
         self.sweeps = {name: SweepJob.of(sweep, folder) for name, sweep in study.sweeps.items()}
         self.figures = [
@@ -240,13 +246,14 @@ class Plan:
         ]
         judging = [section for section in self.sections if section.authored]
         judged = list(dict.fromkeys(name for section in judging for name in section.sweeps))
-        self.claims = Job("claims", folder, self._key(judged, *judging), reads=self._jobs(judged))
+        key = self._key(judged, *judging)
+        self.claims = Job(f"claims{suffix}", folder, key, reads=self._jobs(judged))
         described = [repr(job.sweep.model.signature.parameters) for job in self.sweeps.values()]
         parts = [self._key(self.sweeps), self.claims.key, study.path.name, *described]
         parts += [job.key for job in self.figures] + [section.key for section in self.sections]
         key = digest(repr(parts).encode())
-        self.report = Job("report", folder, key, reads=self._jobs(self.sweeps))
-        self.table, self.page = folder / "claims.csv", folder / "report.html"
+        self.report = Job(f"report{suffix}", folder, key, reads=self._jobs(self.sweeps))
+        self.table, self.page = folder / f"claims{suffix}.csv", folder / f"report{suffix}.html"
 
     @functools.cached_property
     def due_sweeps(self) -> list[str]:

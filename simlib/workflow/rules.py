@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from simlib.errors import StudyError
+from simlib.history.studies import reserve
 from simlib.models.catalog import built_in_models
 from simlib.study.policy import point_size
 from simlib.study.study import StudySpec
@@ -50,6 +51,8 @@ class Rules:
         named = {name: spec.needs(name) for name in spec.sweeps if snakemake.is_module()}
         self.late = {name: list(map(_normal, paths)) for name, paths in named.items() if paths}
         self.plan = plan = plan or self._plan_early_sweeps()
+        if snakemake.is_module():
+            reserve(plan.results_dir, spec.path)
         self.sweep_files = {name: SweepFiles.named(name, plan.results_dir) for name in spec.sweeps}
         self.stores = [files.store for files in self.sweep_files.values()]
         self.figures = [] if self.late else plan.figures

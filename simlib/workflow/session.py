@@ -14,12 +14,13 @@ from typing import Any, ClassVar, NoReturn
 from simlib.backends.choice import start_workers
 from simlib.errors import RunError, SimlibError, StudyError
 from simlib.scheduling.progress import Step
+from simlib.storage import outdated
 from simlib.study.study import StudySpec
 from simlib.study.textfile import note_defining_file
 from simlib.utils import files
 from simlib.utils.messages import erase_bar, say
 from simlib.worker.pool import supervisors
-from simlib.workflow import drawing
+from simlib.workflow import drawing, recording
 from simlib.workflow.arguments import Arguments, find_arguments
 from simlib.workflow.jobs import Jobs
 from simlib.workflow.lock import locked
@@ -105,7 +106,9 @@ class Session:
         snakemake, rules = self._snakemake, self.rules
         for path in snakemake.snakefiles():
             note_defining_file(Path(path))
+        snakemake.take_as_complete(rules.targets)
         if not snakemake.is_main_process():
+            snakemake.keep_until_replaced(rules.targets)
             self._stop_jobs_on(signal.SIGINT)
             return
         self._forced = list(filter(snakemake.is_forced, rules.stores))
@@ -155,8 +158,11 @@ class Session:
         self._explain_options()
         for name in self._due:
             files.remove(rules.sweep_files[name].stamps)
-            # Snakemake would delete it file by file, and a store that is half gone can still open.
-            files.withdraw(rules.sweep_files[name].store)
+            outdated.mark(rules.sweep_files[name].store)
+        self._snakemake.keep_until_replaced(rules.targets)
+        with _exit_on_error(1):
+            recording.begin(plan, rules.sweep_files, self._due)
+        self._held.callback(recording.end, plan)
         for number in (signal.SIGINT, signal.SIGTERM):
             self._stop_jobs_on(number)
         if self.is_module:

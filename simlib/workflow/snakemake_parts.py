@@ -140,6 +140,28 @@ class Snakemake:
         """Have the jobs that make these files run, if the targets need them."""
         self._workflow.dag.forcefiles.update(map(str, outputs))
 
+    def keep_until_replaced(self, outputs: Iterable[Path]) -> None:
+        """Keep Snakemake from deleting these files before their jobs start, and if those fail."""
+        from snakemake.io import _IOFile
+
+        kept, remove = set(map(str, outputs)), _IOFile.remove
+
+        async def remove_others(file: Any, *arguments: Any, **options: Any) -> None:
+            if str(file) not in kept:
+                await remove(file, *arguments, **options)
+
+        _IOFile.remove = remove_others
+
+    def take_as_complete(self, outputs: Iterable[Path]) -> None:
+        """Keep Snakemake from taking these files for half-written after a run was killed."""
+        dag, whole = self._workflow.dag, set(map(str, outputs))
+        find = dag.incomplete_files
+
+        async def incomplete_files() -> list[Any]:
+            return [file for file in await find() if str(file) not in whole]
+
+        dag.incomplete_files = incomplete_files
+
     def give_reason(self, output: Path, text: str) -> None:
         """Have Snakemake print this, and not "Forced execution", for the job that makes a file."""
         if job := self._job_for(output):

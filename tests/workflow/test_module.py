@@ -170,7 +170,8 @@ def test_reading_a_rules_output_without_waiting_for_it_is_refused(project):
     project.write("gain.txt", "1")
     said = snakemake(project, "copy.zarr", "--force-use-threads", status=1)
     assert "which the rule gain makes, but does not wait for it; add 'gain.txt' to" in said
-    assert not list(project.folder.glob("**/*.zarr"))
+    assert not (project.folder / "copy.zarr").exists()
+    assert not list(project.folder.glob("results/.simlib/done/*/*"))
 
 
 @pytest.mark.slow

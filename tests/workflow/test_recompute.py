@@ -94,9 +94,9 @@ def test_edits_recompute_that_model_alone_with_no_stale_compiled_code(project, m
     assert project.new_calls() == [(1, 0, 0), (2, 0, 0)]
 
     listing = project.simlib("cache", "study.yaml")
-    assert listing.count("  unused") == 1
+    assert listing.count("  kept for run 1") == 1
     assert len(list(project.folder.glob("results/cache/*"))) == 3
-    project.simlib("cache", "study.yaml", "--prune")
+    project.simlib("cache", "study.yaml", "--prune", "--keep-runs", "1")
     assert len(list(project.folder.glob("results/cache/*"))) == 2
 
     damaged = list(project.folder.glob("scratch/*/compiled/**/*.nb[ic]"))
