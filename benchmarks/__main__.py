@@ -12,6 +12,7 @@ BENCHMARKS = (
     "synfire_numpy",
     "engine_peers",
     "start_up",
+    "record",
     "fresh_process",
     "script",
     "engine",
