@@ -1,16 +1,23 @@
-"""The time left, on made-up timelines."""
+"""The time left, mostly on made-up timelines."""
 
 import heapq
 import time
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 
 from benchmarks.estimate import samples_of
+from simlib.models.catalog import built_in_models
 from simlib.scheduling.estimate import Estimate, Timing, Work, time_for
 from simlib.scheduling.progress import Progress, Step
+from simlib.scheduling.request import SweepStats
+from simlib.scheduling.runner import Runner
 from simlib.scheduling.status import Status
+from simlib.study.settings import Settings
+from simlib.study.study import load_study
+from tests.project import wait_for
 
 
 def timed(*batches):
@@ -157,3 +164,21 @@ def test_the_benchmark_finds_a_wrong_estimate():
     bars = [(0, "1 of 9 points, at least 7 min left"), (100, "about 1 min 10 s to the last point")]
     bars += [(110, "8 of 9 points, time left not known"), (120, "about 4 s left")]
     assert [sample.ratio for sample in samples_of(bars, 160)] == [420 / 160, 7, 1, 8]
+
+
+@pytest.mark.slow
+def test_a_large_sweep_is_timed_before_a_smaller_one_ends(project, pool, monkeypatch, decisions):
+    monkeypatch.chdir(project.folder)
+    path = project.study(
+        small="fixed: {wait_s: 0.1}, seeds: 200", large="fixed: {wait_s: 0.1, a: 2}, seeds: 300"
+    )
+    sweeps, progress = load_study(path, built_in_models()).sweeps.values(), Progress()
+    runner = Runner(Settings(), 1, backend=pool, progress=progress)
+    with ThreadPoolExecutor() as threads, closing(runner):
+        for sweep in sweeps:
+            threads.submit(runner.compute, sweep, SweepStats())
+        wait_for(lambda: "large: a batch gave" in decisions())
+        status = wait_for(lambda: (now := progress.status) and not now.untimed and now)
+    assert sorted(status.sweeps) == ["large", "small"]
+    assert status.total == 500
+    assert status.done < 200

@@ -82,6 +82,8 @@ def test_a_sweep_a_store_and_a_dry_run_answer_in_our_words(project):
         "report: would write results/report.html",
     ]
     assert "rule sweep_t:" in project.run("-n", "-v")
+    project.write("helper.py", "def offset(): return 1.0")
+    assert project.run("s", "-n").startswith("s: 2 points, would compute 2\ns: helper.py")
     assert project.new_calls() == []
 
 
