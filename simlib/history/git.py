@@ -12,26 +12,31 @@ _TIMEOUT_S = 10
 
 
 class Checkout(NamedTuple):
-    """`differing` has files and folders from `root`; "." if git did not say which."""
+    """`edited` and `untracked` name files and folders from `root`; "." if git did not say which."""
 
     commit: str = ""
     root: str = ""
-    differing: tuple[str, ...] = ()
+    edited: tuple[str, ...] = ()
+    untracked: tuple[str, ...] = ()
 
-    def uncommitted(self, folder: Path, names: Iterable[str]) -> list[str]:
-        """Return those files, named from `folder`, that the commit does not have as they are."""
-        if not self.commit:
-            return []
-        differing, found = {Path(self.root, name) for name in self.differing}, []
-        for name in sorted(names):
+    def uncommitted(self, folder: Path, code: Iterable[str], data: Iterable[str]) -> list[str]:
+        """Return those files, named from `folder`, that the commit does not have as they are.
+
+        Data are often kept out of git, so they count only if git tracks them. In a checkout of
+        simlib itself, all its edited files count.
+        """
+        edited = {Path(self.root, name) for name in self.edited}
+        absent = {Path(self.root, name) for name in self.untracked}
+        found = {name for name in self.edited if f"{self.root}/{name}".startswith(SIMLIB_FOLDER)}
+        for name, is_code in (dict.fromkeys(data, False) | dict.fromkeys(code, True)).items():
             path = Path(os.path.realpath(folder / name))
-            if is_installed(str(path)):
+            if name.startswith("simlib/") or is_installed(str(path)):
                 continue
-            if path.is_relative_to(self.root):
-                found += [name] * (not differing.isdisjoint((path, *path.parents)))
-            elif not path.is_relative_to(SIMLIB_FOLDER):
-                found.append(name)
-        return found
+            places = {path, *path.parents}
+            is_tracked = path.is_relative_to(self.root) and not places & absent
+            if places & edited or (is_code and not is_tracked):
+                found.add(name)
+        return sorted(found)
 
 
 def checkout_of(folder: Path) -> Checkout:
@@ -41,8 +46,10 @@ def checkout_of(folder: Path) -> Checkout:
         return Checkout()
     root, _, commit = found.rstrip("\n").rpartition("\n")
     status = _git(folder, "status", "--porcelain", "-z", "--no-renames", "-unormal", "--ignored")
-    names = ["."] if status is None else [line[3:] for line in status.split("\0") if line]
-    return Checkout(commit, os.path.realpath(root), tuple(names))
+    lines = list(filter(None, (" M ." if status is None else status).split("\0")))
+    edited = tuple(line[3:] for line in lines if line[0] not in "?!")
+    untracked = tuple(line[3:] for line in lines if line[0] in "?!")
+    return Checkout(commit, os.path.realpath(root), edited, untracked)
 
 
 def _git(folder: Path, *words: str) -> str | None:

@@ -122,6 +122,10 @@ class History:
             files.write(self._objects / name, content)
         return name
 
+    def has(self, name: str) -> bool:
+        """Say whether an object was kept."""
+        return (self._objects / name).is_file()
+
     def get(self, name: str) -> bytes | None:
         """Return an object, or None if it was not kept or is damaged."""
         try:

@@ -124,10 +124,13 @@ def _change(old: xr.DataArray, new: xr.DataArray, points: pd.DataFrame) -> str:
         return "has other dimensions or another type"
     for dim in new.dims[1:]:
         labels = [each.indexes[dim] for each in (old, new) if dim in each.indexes]
-        if len(labels) == 2:
-            shorter = min(map(len, labels))
-            if not labels[0][:shorter].equals(labels[1][:shorter]):
-                return f"has other values of {dim}"
+        if len(labels) < 2 or all(a == b for a, b in zip(*labels, strict=False)):
+            continue
+        if not all(each.is_unique and each.inferred_type == "string" for each in labels):
+            return f"has other values of {dim}"
+        # A store has the names that any of its points has, and so more of them with more points.
+        both, gap = {dim: labels[0].union(labels[1])}, "" if new.dtype == object else np.nan
+        old, new = (each.reindex(both, fill_value=gap) for each in (old, new))
     longer = [(old if old.sizes[dim] > new.sizes[dim] else new)[dim].values for dim in new.dims]
     a, b = (_padded(each.values, tuple(map(len, longer))) for each in (old, new))
     differs = np.asarray((a != b) & ((a == a) | (b == b)))

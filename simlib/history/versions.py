@@ -51,7 +51,7 @@ def save_version(
         elif kind in ("variable", "listing"):
             noun = "environment variable" if kind == "variable" else "list of files"
             settings[f"the {noun} {subject}"] = [state, ""]
-        elif kind in ("file", "module", "status", "assumed") and state != MISSING:
+        elif kind in ("file", "module", "status", "assumed") and state not in (MISSING, "folder"):
             path = Path(code.working_dir, subject)
             files[_name(path, folder)] = _kept_if_source(history, kind, path, state)
     files |= save_sources(history, folder, [*code.sources.modules.values(), *templates])

@@ -1,5 +1,6 @@
 """Mark a store that a run has set out to replace. It stays readable until the new one is whole."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from simlib.utils import files
@@ -8,7 +9,8 @@ from simlib.utils import files
 def mark(store: Path) -> None:
     """Note that a store, if there is one, is from an earlier run."""
     if store.exists():
-        files.write(_path(store), b"")
+        with suppress(OSError):  # On a full disk, the run is about to fail with a message.
+            files.write(_path(store), b"")
 
 
 def unmark(store: Path) -> None:

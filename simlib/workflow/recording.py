@@ -14,6 +14,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from simlib.errors import RunError
 from simlib.history import studies
 from simlib.history.git import Checkout, checkout_of
 from simlib.history.records import History, Run, Unavailable
@@ -27,6 +28,13 @@ _lock = threading.Lock()
 
 def begin(plan: Plan, sweeps: Collection[str], due: Collection[str]) -> None:
     """Start a run, under the folder's lock. Of the study's `sweeps`, it is to make those `due`."""
+    try:
+        _begin(plan, sweeps, due)
+    except OSError as error:
+        raise RunError(f"cannot write in {plan.results_dir}: {error.strerror or error}") from None
+
+
+def _begin(plan: Plan, sweeps: Collection[str], due: Collection[str]) -> None:
     history, path = plan.history, plan.study.path
     studies.register(plan.results_dir, path, plan.suffix)
     others = [name for name in sweeps if name not in due]
@@ -110,11 +118,12 @@ def _differs(before: Run, run: Run) -> bool:
 def _uncommitted(plan: Plan, start: dict[str, Any], run: Run) -> list[str]:
     if not run.commit:
         return []
-    names = {*run.report_files, *[run.study] * bool(run.study_text)}
+    used = run.report_files | ({run.study: run.study_text} if run.study_text else {})
     for version in run.sweeps.values():
         with suppress(Unavailable):
-            names.update(plan.history.version(version).files)
-    return Checkout(*start["checkout"]).uncommitted(plan.study.path.parent, names)
+            used |= plan.history.version(version).files
+    code = [name for name, content in used.items() if plan.history.has(content)]
+    return Checkout(*start["checkout"]).uncommitted(plan.study.path.parent, code, used)
 
 
 def _run(history: History, number: int) -> Run | None:

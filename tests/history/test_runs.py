@@ -14,6 +14,7 @@ import simlib
 from simlib.history import studies
 from simlib.history.git import checkout_of
 from simlib.history.records import History
+from simlib.storage import outdated
 from tests.project import HELPER, ROOT, contents
 
 SAMPLE = ROOT / "tests" / "data" / "record-format-1"
@@ -75,6 +76,8 @@ def test_a_fit_reads_back_after_its_data_file_was_edited(project, record, comman
     assert record() == ""
     first = {name: read(name) for name in ("fit", "s")}
     project.write("centre.txt", "3")
+    outdated.mark(Path("results/fit.zarr"))  # As when a run starts. Its best point is stale now.
+    assert read().attrs["parameters"]["a"] is None
     record()
     project.new_calls()
     for name, dataset in first.items():
@@ -146,6 +149,8 @@ def test_the_commit_and_what_it_lacks_are_recorded_and_git_is_left_alone(project
     assert contents(project.folder / ".git") == before
     run, commit = History(Path("results")).run(1), git("rev-parse", "HEAD")
     assert (run.commit, run.uncommitted) == (commit, ["helper.py", "study.yaml"])
+    data = ["notes.txt", "calls.txt", "../elsewhere.txt"]
+    assert checkout_of(Path()).uncommitted(Path(), [], data) == ["notes.txt"]
     assert run.line() == f"Run 1 of study.yaml, commit {commit[:12]} with uncommitted changes"
     stored = b"".join(contents(project.folder / "results" / "s.zarr").values())
     assert commit[:7].encode() not in stored

@@ -25,6 +25,14 @@ def test_more_points_and_longer_padding_are_no_moved_value():
     ]
 
 
+def test_more_labels_are_no_moved_value():
+    def counts(a: int = 1):
+        return {"n": xr.DataArray([a], {"kind": ["zya"[a]]})}
+
+    old, new = swept(counts, "grid: {a: [0, 1]}"), swept(counts, "grid: {a: [0, 1, 2]}")
+    assert differences(old, new) == [[], ["1 point only in run 2", "equal at 2 points: n"]]
+
+
 def test_rows_are_matched_by_their_values():
     old = swept(plain, "points: [{a: 1}, {a: 2}]")
     new = swept(plain, "points: [{a: 3}, {a: 1}]")
