@@ -15,6 +15,8 @@ from simlib.study.headings import folded, split_unit
 from simlib.study.table import by_name, settle_decimal_commas, split_quantity
 from simlib.study.textfile import read_text
 
+# A spreadsheet's errors, such as #DIV/0!, are no comments.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _HEAD_LINES = 50
 _MISSING = ("", "nan", "na", "n/a", "#n/a")
 
@@ -58,10 +60,10 @@ def read_recording(path: Path, column: str, time: str, output: str) -> Recording
             raise StudyError(f"say which 'column' to take (allowed: {', '.join(others)})")
         column = others[0] if len(others) == 1 and not column else _find(others, column or output)
     used = [name for name in (column, time) if name]
-    cells = _cells(header, [row for row in rows if not row.cells[0].startswith("#")], used)
+    cells = _cells(header, [row for row in rows if not _COMMENT.match(row.cells[0])], used)
     units = {name: _unit_of(name) for name in used}
-    if cells and all(not _is_number(cell) and parse_unit(cell) for cell in cells[0][1].values()):
-        units = cells.pop(0)[1]  # A row of units below the header.
+    if cells and (stated := _row_of_units(cells[0][1])):
+        units, cells = units | stated, cells[1:]
     settle_decimal_commas(cells, set(), delimiter)
     if time:  # A gap in a trace, such as a spike that was cut out.
         cells = [(line, row) for line, row in cells if row[column].lower() not in _MISSING]
@@ -160,6 +162,13 @@ def _cells(header: list[str], rows: list[Row], used: list[str]) -> list[tuple[in
             named = by_name(header, row.cells, header)
         cells.append((row.line, {name: named[name] for name in used}))
     return cells
+
+
+def _row_of_units(row: dict[str, str]) -> dict[str, str]:
+    """Return the units in a row below the header, if that is what it holds."""
+    stated = {name: cell.strip("[]()") for name, cell in row.items() if cell not in ("", "-")}
+    are_units = all(not split_quantity(cell)[0] and parse_unit(cell) for cell in stated.values())
+    return stated if are_units else {}
 
 
 def _unit_in_cells(cells: list[tuple[int, dict[str, str]]], name: str) -> str:

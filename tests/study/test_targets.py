@@ -64,6 +64,7 @@ def fit(function, target="file: trace.csv"):
         ("T Ms,I Pa,V Mv\n0,9,-1.5\n0.5,9,2\n", "", ("ms", "mV")),
         ("Time (ms),I (pA),V (mV)\n0,9,-1.5\n0.5,9,2\n", "", ("ms", "mV")),
         ("t;v\n0 ms;-1,5 mV\n500 us;0,002 V\n", "", ("ms", "mV")),
+        ("t,v\n(ms),-\n0,-1.5\n0.5,2\n", "", ("ms", "")),
         ("Time [ms],Trace 1,Trace 2\n0,9,-1.5\n0.5,9,2\n", "Trace 2", ("ms", "")),
     ],
 )
@@ -156,3 +157,16 @@ def test_refusals(direct, text, keys, message):
     direct.write("trace.csv", text)
     with pytest.raises(StudyError, match=message):
         direct.load(s=fit("beside", keys))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("t,v\n0,1\n#DIV/0!,2\n", "line 3: t: '#DIV/0!' is not a finite number"),
+        ("t,v\n0,1 mV\n1,2\n", "line 3: v: '2' has no unit, but other cells have"),
+    ],
+)
+def test_a_doubtful_cell_is_not_passed_over(tmp_path, text, words):
+    (path := tmp_path / "trace.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(StudyError, match=words):
+        read_recording(path, "", "", "v_mv")
