@@ -96,7 +96,7 @@ def _misses(dataset: xr.Dataset, ax: Axes) -> None:
     ax.axvline(0, color=style.GREY, lw=0.6)
     ax.hlines(rows, 0, values, colours)
     ax.scatter(values, rows, 36, colours, zorder=3)
-    ax.set_yticks(rows, list(misses))
+    ax.set_yticks(rows, [label(dataset[name]) if name in dataset else name for name in misses])
     ax.set(xlabel="Miss of the best point (tolerances)", ylim=(len(rows) - 0.5, -0.5))
 
 

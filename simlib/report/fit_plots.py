@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from simlib.paper import NotRun
 from simlib.report import style
-from simlib.report.axes import arrange, label, logarithmic
+from simlib.report.axes import arrange, label, logarithmic, typeset_labels
 from simlib.report.variables import real
 from simlib.study.findings import parameter_table
 from simlib.study.inherit import fit_in
@@ -66,7 +66,7 @@ def corner(dataset: xr.Dataset) -> Figure:
                 continue
             if column == row:
                 _marginal(ax, dataset[x].to_numpy(), weights, bins[x], infer["summary"][x])
-                ax.set_title(f"{x}\n{titles[x]}", fontsize="small")
+                ax.set_title(f"{label(dataset[x])}\n{titles[x]}", fontsize="small")
             else:
                 ax.scatter(
                     drawn[x], drawn[y], 4, style.BLUE, alpha=0.3, linewidth=0, rasterized=True
@@ -75,6 +75,7 @@ def corner(dataset: xr.Dataset) -> Figure:
             _corner_axis(ax, "x", dataset[x], bins[x], infer["ranges"][x], row == len(names) - 1)
         if len(names) < len(infer["parameters"]):
             figure.suptitle(f"The first {len(names)} of {len(infer['parameters'])} parameters")
+    typeset_labels(figure)
     return figure
 
 

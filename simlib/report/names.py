@@ -10,9 +10,11 @@ _DOUBTFUL = re.compile(
     r"|(g|gbar|gmax|(.*_)?conductance)(_.*)?_ms|(.*_)?(pressure|stress)(_.*)?_pa",
     re.IGNORECASE,
 )
-_SYMBOL = re.compile(
-    r"alpha|beta|gamma|delta|epsilon|zeta|theta|kappa|lambda|sigma|omega|tau.?"
-    r"|[egivw](bar|max|min|rest|reset|leak|ext|syn|thr?|inf)"
+_GREEK = "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|omega"
+_SYMBOL = re.compile(rf"{_GREEK}|tau.|[egivw](bar|max|min|rest|reset|leak|ext|syn|thr?|inf)")
+# A letter with one subscript, or a Greek letter that is a whole label.
+_FORMULA = re.compile(
+    rf"(?<!\S)([A-Za-z]|{_GREEK})_([A-Za-z0-9]+)(?![^\s,;])|^({_GREEK})(?= [(=]|,|$)", re.M
 )
 _ACRONYMS = {"ahp", "ampa", "cv", "epsc", "epsp", "gaba", "ipsc", "ipsp", "isi", "lfp", "nmda"}
 _SHORT_WORDS = {"at", "by", "in", "of", "on", "to"}
@@ -31,6 +33,17 @@ def axis_label(name: str, unit: str) -> str:
         stem = own  # i_na is the sodium current, in whichever unit.
     words = f"{group}.{stem}" if dot else _in_words(stem)
     return f"{words} ({unit})" if unit else words
+
+
+def typeset(label: str) -> str:
+    """Return a label without dollar signs in Matplotlib's mathtext: tau_m as τ with a subscript."""
+
+    def formula(match: re.Match[str]) -> str:
+        letter = match[1] or match[3]
+        subscript = rf"_\mathrm{{{match[2]}}}" if match[2] else ""
+        return "$" + "\\" * (len(letter) > 1) + letter + subscript + "$"
+
+    return _FORMULA.sub(formula, label)
 
 
 def _in_words(stem: str) -> str:

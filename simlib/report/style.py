@@ -51,7 +51,10 @@ _RC: dict[Any, Any] = {
     "font.sans-serif": ["DejaVu Sans"],
     "image.cmap": SEQUENTIAL,
     "legend.frameon": False,
-    "savefig.dpi": 130,
+    # Journals ask for 300 dpi and for TrueType fonts, where Matplotlib would embed Type 3.
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
 }
 _LOCK = threading.RLock()
 

@@ -1,5 +1,7 @@
 """Read any store's variables as what a plot can show."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -9,6 +11,10 @@ from simlib.storage.store import DONE
 # Truth values, integers, floats, complex numbers and durations.
 NUMBERS = "biufcm"
 TEXT = "UTO"
+_MOST_NAMES = 6
+
+# A point's place along each dimension of its sweep.
+At = dict[str, Any]
 
 
 def outputs(dataset: xr.Dataset, own_dims: int, kinds: str = NUMBERS) -> list[str]:
@@ -69,6 +75,46 @@ def numbers(dataset: xr.Dataset) -> list[xr.DataArray]:
 def spread(length: int, most: int) -> np.ndarray:
     """Return up to `most` evenly spaced positions, with the first and the last."""
     return np.arange(length) if length <= most else np.linspace(0, length - 1, most, dtype=int)
+
+
+def extremes(values: np.ndarray, most: int) -> np.ndarray:
+    """Return about `most` positions in a trace: the lowest and the highest of each stretch."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    step = -(-2 * len(values) // most)
+    rows = np.pad(values, (0, -len(values) % step), mode="edge").reshape(-1, step)
+    starts, gaps = np.arange(len(rows)) * step, np.isnan(rows)
+    low = np.where(gaps, np.inf, rows).argmin(axis=1)
+    high = np.where(gaps, -np.inf, rows).argmax(axis=1)
+    return np.unique(np.concatenate([[0, len(values) - 1], starts + low, starts + high]))
+
+
+def along_point(values: xr.DataArray) -> list[str]:
+    """Return the columns of a table or a sample."""
+    return [str(n) for n, c in values.coords.items() if n != "point" and c.dims == ("point",)]
+
+
+def examples(dataset: xr.Dataset, most: int) -> list[At]:
+    """Return the places of some finished points, of one seed if other things vary."""
+    status = dataset["status"]
+    done = status.to_numpy() == DONE
+    if status.dims[-1:] == ("seed",) and status.size > status.sizes["seed"]:
+        best = done.reshape(-1, done.shape[-1]).sum(axis=0).argmax()
+        done = done & (np.arange(done.shape[-1]) == best)
+    places = np.argwhere(done)
+    dims = [str(dim) for dim in status.dims]
+    return [dict(zip(dims, at, strict=True)) for at in places[spread(len(places), most)].tolist()]
+
+
+def telling_apart(dataset: xr.Dataset) -> list[str]:
+    """Return coordinates that together name an example: for a wide table, its row's number."""
+    status = dataset["status"]
+    dims = [str(dim) for dim in status.dims if status.sizes[dim] > 1]
+    dims = [dim for dim in dims if dim != "seed"] or dims
+    columns = [name for name in along_point(status) if len(np.unique(status[name])) > 1]
+    if "point" in dims and 0 < len(columns) <= _MOST_NAMES:
+        return [*columns, *(dim for dim in dims if dim != "point")]
+    return dims
 
 
 def _is_axis_of_another(dataset: xr.Dataset, name: str) -> bool:
