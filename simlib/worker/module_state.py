@@ -124,7 +124,7 @@ class ModuleState:
             if _defined_by_user(item.__module__):
                 self._namespace(name, vars(item))
                 inner = item.__bases__
-        elif type(item).__module__.partition(".")[0] in _PICKLED_LIBRARIES:
+        elif str(type(item).__module__).partition(".")[0] in _PICKLED_LIBRARIES:
             self._by_pickle(name, item)
         if not isinstance(item, type) and _is_plain_object(item):
             inner = (*inner, getattr(item, "__dict__", None), type(item))
