@@ -7,10 +7,10 @@ from typing import Any
 
 from simlib.errors import StudyError, brief, unknown, within
 from simlib.parameters.annotations import options, split_type
-from simlib.parameters.canonical import Plain
+from simlib.parameters.canonical import Measured, Plain, Unset
 from simlib.parameters.parameter import Parameter
 from simlib.parameters.signature import Signature
-from simlib.parameters.units import library_of, parse_unit, ratio
+from simlib.parameters.units import parse_unit, ratio
 from simlib.parameters.values import NUMBER, coerce, in_unit
 from simlib.study import limits
 from simlib.study.cells import Row, split_table
@@ -86,8 +86,8 @@ def _results_in_export(header: list[str], headings: Headings) -> list[str]:
 def _has_unit(parameter: Parameter) -> bool:
     """Say whether a parameter is a single number with a unit."""
     kinds = set(options(parameter.type))
-    number = kinds <= {int, float} or (kinds == {Any} and type(parameter.original) in (int, float))
-    return bool(library_of(parameter.original)) or (number and parameter.unit != "1")
+    untyped = kinds == {Any} and not isinstance(parameter.default, Unset)
+    return parameter.unit != "1" and (untyped or kinds <= {int, float})
 
 
 def _check_unit(parameter: Parameter, unit: str) -> None:
@@ -110,7 +110,7 @@ def _in_own_unit(cell: str, heading_unit: str, parameter: Parameter) -> str:
     number, unit = split_quantity(cell)
     if not number or not (unit := unit or heading_unit):
         return cell
-    if library_of(parameter.original):
+    if isinstance(parameter.default, Measured):
         return f"{number} {unit}"
     if unit == parameter.unit:
         return number

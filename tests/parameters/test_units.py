@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from simlib import Output, StudyError, model
+from simlib.cli import main
 from simlib.parameters.units import ratio
 from tests.storage.sweeping import received, returning, sweep_of, swept
 
@@ -95,6 +96,19 @@ def test_brian2_monitors_and_bare_numbers():
     assert ds.v_mv.attrs["time_axis"] == "t_ms"
     with pytest.raises(StudyError, match="needs a unit"):
         sweep_of(lambda dt=0.1 * b2.ms: dt, "fixed: {dt: 0.2}")
+
+
+@pytest.mark.parametrize(
+    ("library", "default"), [("brian2", "0.1 * u.mV"), ("quantities", "100 * u.uV")]
+)
+def test_check_shows_the_unit_of_an_axis(project, capsys, library, default):
+    pytest.importorskip(library)
+    project.write("model.py", f"import {library} as u\ndef simulate(w={default}): return 1")
+    project.write("t.csv", "w [mV]\n0.2\n300 uV\n")
+    study = project.study(s="grid: {w: [0.2 mV, 0.3 mV]}", t="points: t.csv")
+    assert main(["check", str(study)]) == 0
+    stored = "w is stored in uV, as 200, 300"
+    assert f"s: {stored}\nt: {stored}\n" in capsys.readouterr().out
 
 
 def test_neuron_vectors():
