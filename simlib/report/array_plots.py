@@ -24,6 +24,7 @@ from simlib.report.variables import axis_along, examples, extremes, real, spread
 
 _MOST_SAMPLES = 10_000
 _MOST_SPIKES = 200_000
+_MOST_VALUES = 10_000_000
 
 
 def traces(dataset: xr.Dataset, name: str, ax: Axes) -> None:
@@ -70,7 +71,8 @@ def table(dataset: xr.Dataset, name: str, ax: Axes) -> None:
     for dim in timed:  # The point's own times may end before those of others.
         values[dim].attrs = {"long_name": style.label(axis_along(dataset, dim))}
         values = values.isel({dim: values[dim].notnull().to_numpy()})
-    values = values.isel({rows: spread(values.sizes[rows], MOST_CELLS)})
+    most_rows = int(np.clip(_MOST_VALUES / max(1, values.sizes[columns]), 2, MOST_CELLS))
+    values = values.isel({rows: spread(values.sizes[rows], most_rows)})
     values = real(values, padded=True)
     numbers = values.to_numpy()
     if not numbers.size:

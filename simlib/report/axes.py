@@ -62,7 +62,7 @@ def typeset_labels(figure: Figure) -> None:
     """Set the symbols in axis labels and titles as formulas. Other text stays as it is."""
     for ax in (each for top in figure.axes for each in (top, *top.child_axes)):
         legend = ax.get_legend()
-        titles = [ax.title, legend.get_title()] if legend else [ax.title]  # type: ignore[attr-defined]
+        titles = [ax.title, legend.get_title()] if legend else [ax.title]
         for item in (ax.xaxis.label, ax.yaxis.label, *titles):
             if "$" not in item.get_text():
                 item.set(text=typeset(item.get_text()), parse_math=True)
@@ -210,8 +210,8 @@ def cell_axes(ax: Axes, table: xr.DataArray) -> None:
         values = table[dim].to_numpy()[ticks]
         words = texts((values.astype(str) if values.dtype.kind in "mM" else values).tolist())
         crowded = side is ax.xaxis and len(words) * (1 + max(map(len, words))) > 30
-        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        side.set_ticks(ticks, words, **slant)
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        side.set_ticks(ticks, words, **(slant if crowded else {}))
         side.set_label_text(label(table[dim]))
     ax.spines[:].set_visible(False)
 

@@ -66,7 +66,8 @@ _BANDS = Figure(
     "",
     "Outputs across the draws",
     "Lines are medians over the draws, after averaging over seeds. Bands hold the middle 95 % of "
-    "the draws from a posterior, or all of those from a front. They leave out the data's noise.",
+    "the draws from a posterior, or all of those from a front. They leave out the data's noise. "
+    "A thin trace is a single run.",
     (),
     "band_plots:bands",
 )
@@ -182,7 +183,7 @@ def _sweep_section(sweep: Sweep) -> Section:
     if special := _adaptive_figures(sweep):
         figures = [dataclasses.replace(figure, sweeps=(name,)) for figure in special]
         return Section(name, name, None, (name,), tuple(figures))
-    caption = "Failed points are left out, and arrays are shown at a few points."
+    caption = "Arrays are single runs at a few points. A cross marks where a point failed."
     if 1 < sweep.sizes.get("seed", 1) < sweep.size:
         caption = f"Means over seeds; bands and bars are 95 % confidence intervals. {caption}"
     figures = [Figure("", f"Outputs of {name}", caption, (name,), "default_plots:overview")]

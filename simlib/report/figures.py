@@ -15,6 +15,7 @@ from simlib.errors import brief
 from simlib.paper import Figure
 from simlib.report import style
 from simlib.report.contents import FIGURE_FORMATS, Section
+from simlib.report.pictures import save_small_copy
 from simlib.report.stores import Problem, open_stores, problem_of
 from simlib.utils import files
 
@@ -40,6 +41,8 @@ def write_figure(
         files.remove(note)
     for ending, content in images.items():
         files.write(results_dir / "figures" / f"{stem}.{ending}", content)
+    if not problem:
+        save_small_copy(results_dir, stem)
     return problem
 
 

@@ -14,6 +14,7 @@ from simlib.paper import Figure, Verdict
 from simlib.report import explorer
 from simlib.report.claims import read_findings
 from simlib.report.contents import Section
+from simlib.report.pictures import small_copy
 from simlib.report.summary import Outline, failed_points, inherited
 from simlib.storage.store import NOT_RUN, open_store
 from simlib.study import findings
@@ -110,7 +111,7 @@ def _image(results_dir: Path, section: Section, figure: Figure) -> tuple[str, st
     note = section.note(results_dir, figure)
     if note.is_file():
         return "", note.read_text(encoding="utf-8")
-    content = (results_dir / "figures" / f"{section.stem(figure)}.png").read_bytes()
+    content = small_copy(results_dir, section.stem(figure))
     return base64.b64encode(content).decode(), ""
 
 

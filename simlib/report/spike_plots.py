@@ -83,7 +83,7 @@ def _population(dataset: xr.Dataset, name: str, neurons: str, at: At, ax: Axes) 
         ax.set_title(f"{name} and {neurons} differ in length")
         return
     raster(ax, times, rows, int(np.ptp(rows)) + 1 if len(rows) else 1)
-    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     ax.set(xlabel=_label(dataset[name]), ylabel=_label(dataset[neurons]))
     ax.set_title(point_title(dataset, at))
 
@@ -99,7 +99,7 @@ def raster(ax: Axes, times: np.ndarray, rows: np.ndarray, count: int) -> None:
 
 def _label(variable: xr.DataArray) -> str:
     words = re.sub(r"^(Spikes|Spike times)\b(?= \(|$)", "Spike time", label(variable))
-    return "Neuron" if words == "i" else words
+    return "Neuron" if re.fullmatch(r"i|Senders|Spike (ids?|index|indices)", words) else words
 
 
 def _values(dataset: xr.Dataset, name: str, at: At) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 import io
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 
 from simlib.report import style
 from simlib.report.axes import texts
 from simlib.report.default_plots import overview
+from simlib.report.pictures import small_copy
 from tests.study.direct import Direct
 
 MODEL = """
@@ -120,11 +121,16 @@ def test_a_failed_point_beyond_the_others_is_in_view(drawn):
     assert ax.get_ylim()[0] > 100
 
 
-def test_a_pdf_embeds_truetype_and_a_png_has_300_dpi(drawn):
+def test_files_are_fit_for_print_and_the_page_gets_a_small_copy(drawn, tmp_path):
     figure = drawn("'y': tau_m_ms", "grid: {tau_m_ms: [1, 2]}")
+    (tmp_path / "figures").mkdir()
     with style.styled():
         figure.savefig(pdf := io.BytesIO(), format="pdf")
-        figure.savefig(png := io.BytesIO(), format="png")
+        figure.savefig(png := tmp_path / "figures" / "s.png")
     assert b"/FontFile2" in pdf.getvalue()
     assert b"/Type3" not in pdf.getvalue()
-    assert np.frombuffer(png.getvalue()[16:20], ">u4") == int(300 * figure.get_figwidth())
+    copy = small_copy(tmp_path, "s")
+    with Image.open(png) as whole, Image.open(io.BytesIO(copy)) as small:
+        assert whole.width == 2 * small.width == pytest.approx(300 * figure.get_figwidth())
+        assert small.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
+    assert len(copy) < png.stat().st_size / 3
