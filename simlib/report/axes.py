@@ -97,7 +97,8 @@ def text(value: object, digits: int = 4) -> str:
     """Return a value as a tick's or a legend's text."""
     if isinstance(value, float):
         return f"{value:.{digits}g}"
-    return textwrap.fill(str(value), 24, max_lines=3, placeholder="…") or "(empty)"
+    words = textwrap.fill(str(value), 24, max_lines=3, placeholder="…") or "(empty)"
+    return " " * words.startswith("_") + words  # A legend leaves out what starts with "_".
 
 
 def texts(values: Sequence[object]) -> list[str]:

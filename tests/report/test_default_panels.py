@@ -93,6 +93,7 @@ def test_a_legend_names_every_parameter_that_varies(drawn):
     title, first, *_, last = legend_of(ax)
     assert title.split(",\n") == ["a", "b", r"$\tau_\mathrm{m}$ (ms)", "d"]
     assert (first, last, ax.get_title()) == ("1, 3, 5, 7", "2, 4, 6, 8", "Seed = 0")
+    assert not texts(["_hidden"])[0].startswith("_")
     assert texts([1.00001, 1.00002]) == ["1.00001", "1.00002"]
 
 
