@@ -65,11 +65,6 @@ class Rules:
                 f"the module's prefix would move {moved} for Snakemake, but not for the study; "
                 "leave it out, and set 'results_dir' in the module's config"
             )
-        if set(str(plan.results_dir)) & set("{}"):
-            raise StudyError(
-                f"results_dir: {str(plan.results_dir)!r} is not allowed; its path must have no "
-                "braces, which Snakemake reads as wildcards"
-            )
         if odd := next((path for path in needed if set(str(path)) & set("{}")), None):
             raise StudyError(
                 f"{spec.path}: {str(odd)!r} is not allowed in a module; a path must have no "
