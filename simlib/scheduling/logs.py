@@ -1,4 +1,8 @@
-"""What points printed, and their tracebacks: one line of JSON for each, under results/logs."""
+"""What points printed, their tracebacks and their run times, under results/logs.
+
+A log is one line of JSON. Run times differ from run to run, so they are kept here, and not in a
+block or a store.
+"""
 
 import json
 import math
@@ -12,6 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simlib.storage.cache import PointCache
+from simlib.storage.index import Index
 from simlib.study.points import KEY_TYPE, Keys, Points, Positions, describe_position
 from simlib.study.sweep import Sweep
 from simlib.utils.messages import say
@@ -22,6 +27,7 @@ if TYPE_CHECKING:
 
 # What one run keeps for one sweep, of its successful points and again of its failed ones.
 SWEEP_BYTES = 50_000_000
+_TIME = np.dtype([("key", KEY_TYPE), ("time_s", "<f4")])
 # A model's output must not steer the terminal.
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -39,8 +45,15 @@ class Entry(NamedTuple):
     def shown(self) -> str:
         """Return the log under a heading, without control characters."""
         end = f"failed: {self.error}" if self.error else "done"
-        text = f"== {self.title} at {self.place}: {end}\n{self.text.rstrip()}"
-        return _CONTROLS.sub("", text.replace("\r", "\n")).rstrip()
+        return _plain(f"== {self.title} at {self.place}: {end}\n{self.text.rstrip()}")
+
+    def plain_text(self) -> str:
+        """Return the log alone, likewise."""
+        return _plain(self.text)
+
+
+def _plain(text: str) -> str:
+    return _CONTROLS.sub("", text.replace("\r", "\n")).rstrip()
 
 
 def log_folder(results_dir: Path, cache_folder: Path) -> Path:
@@ -56,7 +69,7 @@ class LogWriter:
         self._bytes: dict[tuple[str, bool], int] = {}
 
     def write(self, request: "Request", positions: Positions, result: "BatchResult") -> None:
-        """Keep what the points of a result printed."""
+        """Keep what the points of a result printed, and how long they took."""
         sweep, lines = request.options.sweep, []
         for place in sorted(result.printed.keys() | result.errors.keys()):
             position, error = int(positions[place]), result.errors.get(place, "")
@@ -70,12 +83,41 @@ class LogWriter:
             self._bytes[sweep, bool(error)] = used = used + len(lines[-1])
             if used > SWEEP_BYTES:
                 say(f"{sweep}: its points have printed so much that no more of it is kept.")
-        if lines:
-            name = re.sub(r"\W", "_", sweep)[:60]
-            with suppress(OSError):
-                request.options.log_folder.mkdir(parents=True, exist_ok=True)
-                with (request.options.log_folder / f"{self._run}-{name}.jsonl").open("a") as file:
-                    file.writelines(lines)
+        name = re.sub(r"\W", "_", sweep)[:60]
+        _append(request.options.log_folder / f"{self._run}-{name}.jsonl", "".join(lines).encode())
+        times = np.empty(len(result.times_s), _TIME)
+        times["key"] = request.keys[positions[list(result.times_s)]]
+        times["time_s"] = list(result.times_s.values())
+        # An input's log goes with the sweep that needed it, but its time with its own model.
+        folder = request.options.log_folder.with_name(request.state.cache.folder.name)
+        _append(folder / f"{self._run}.times", times.tobytes())
+
+
+def _append(path: Path, content: bytes) -> None:
+    if content:
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("ab") as file:
+                file.write(content)
+
+
+def run_times_s(folder: Path, keys: Keys) -> np.ndarray:
+    """Return how long each point's last try took, from a `log_folder`; NaN if that is not known."""
+    index, times_s = Index(), []
+    for path in sorted(folder.glob("*.times"), reverse=True):
+        # A killed run may leave part of a record.
+        records = np.fromfile(path, _TIME, path.stat().st_size // _TIME.itemsize)[::-1]
+        index.add(records["key"])
+        times_s.append(records["time_s"])
+    starts = np.cumsum([0, *map(len, times_s)])
+    file, row = index.find(keys)
+    return np.concatenate([*times_s, [np.nan]])[np.where(file < 0, -1, starts[file] + row)]
+
+
+def log_of(folder: Path, key: bytes) -> Entry | None:
+    """Return one point's last log, from a `log_folder`."""
+    entries = _latest(folder, start=f'["{key.hex()}"')
+    return max(entries, key=entries.__getitem__, default=None)
 
 
 def logs_of(sweep: Sweep, results_dir: Path) -> list[Entry]:
@@ -110,13 +152,13 @@ def last_failures(cache: PointCache, results_dir: Path, keys: Keys) -> dict[int,
     return {p: failed[keys[p]][0] for p, saved_s in found if saved_s < failed[keys[p]][1]}
 
 
-def _latest(folder: Path) -> dict[Entry, float]:
-    """Return each point's last log, with the time of its file."""
+def _latest(folder: Path, start: str = "") -> dict[Entry, float]:
+    """Return each point's last log among the lines with this `start`, with the time of its file."""
     entries = {}
     for path in sorted(folder.glob("*.jsonl")):
         with path.open() as lines:
             time_s = path.stat().st_mtime
-            for line in lines:
+            for line in (line for line in lines if line.startswith(start)):
                 with suppress(ValueError, TypeError):  # A killed run may leave half a line.
                     entry = Entry(*json.loads(line))
                     entries[entry.key, entry.title.removeprefix(entry.sweep)] = entry, time_s

@@ -72,6 +72,7 @@ class BatchRun:
         self._waiting = deque(range(len(batch.keys)))
         self._running: list[int] = []
         self._done: dict[int, tuple[Outputs, dict[str, str]]] = {}
+        self._times_s: dict[int, float] = {}
         # The points that ran in a reused process, with their seconds; and those not to repeat.
         self._reused: dict[int, float] = {}
         self._checked: set[int] = set()
@@ -170,6 +171,7 @@ class BatchRun:
             return
         result.wall_s += ran.wall_s + is_fresh * min(self._runner.fork_s, 0.01)
         result.cpu_s += ran.cpu_s
+        self._times_s.update(zip(indices, ran.times_s, strict=True))
         result.largest_bytes = max(result.largest_bytes, ran.largest_bytes)
         self._bytes += ran.total_bytes
         dependencies = ran.dependencies
@@ -223,6 +225,7 @@ class BatchRun:
         self._waiting.extendleft(other for other in reversed(self._running) if other != index)
         self._note_printed(index)
         self._crashes[index] += 1
+        self._times_s.pop(index, None)
         if death.cause == "timeout" or self._crashes[index] >= _DEATHS_ALLOWED:
             self._fail(index, str(death))
         else:
@@ -356,6 +359,7 @@ class BatchRun:
         if tracer := self._server.tracer:
             result.notes += dict.fromkeys(tracer.notes)
             tracer.notes.clear()
+        result.times_s = {i: self._times_s.get(i, math.nan) for i in (*self._done, *result.errors)}
         result.reused, result.returned = bool(self._reused), sorted(self._waiting)
         self._waiting.clear()
         if self._remote_check:

@@ -99,6 +99,7 @@ def run_chunk(
             if os.getpid() != owner:
                 os._exit(0)  # The model forked, and its child has returned as well.
             result.count, now = number + 1, time.monotonic()
+            result.times_s.append(now - began)
             result.changed = state.changed() if state else ""
             if (
                 now - began > _QUICK_POINT_S

@@ -136,6 +136,8 @@ class BatchResult:
     # The host name of a worker without the shared disk, and the state there of all that it used.
     remote_host: str = ""
     dependencies: dict[str, str] = field(default_factory=dict)
+    # How long the call of the model took at each point that ended; NaN if its process died.
+    times_s: dict[int, float] = field(default_factory=dict)
     largest_bytes: int = 0
     wall_s: float = 0.0
     cpu_s: float = 0.0
@@ -218,6 +220,7 @@ class ChunkResult:
     unstorable: bool = False
     largest_bytes: int = 0
     total_bytes: int = 0
+    times_s: list[float] = field(default_factory=list)
     wall_s: float = 0.0
     cpu_s: float = 0.0
     # The part of `wall_s` that a second point in the same process would probably be spared.
