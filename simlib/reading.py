@@ -56,9 +56,9 @@ def read_sweep(
     if jobs[name].is_whole():
         return saveable(open_store(jobs[name].store).load())
     try:
-        return saveable(_from_cache(sweep, loaded))
+        return saveable(from_cache(sweep, loaded))
     except DamagedBlock:  # The run may have replaced a file of the cache meanwhile.
-        return saveable(_from_cache(sweep, loaded))
+        return saveable(from_cache(sweep, loaded))
 
 
 def _of_run(history: History, number: int, name: str) -> "xr.Dataset":
@@ -74,7 +74,8 @@ def _of_run(history: History, number: int, name: str) -> "xr.Dataset":
     return dataset_of(history, manifest, f"the sweep {name!r} in run {number}")
 
 
-def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":
+def from_cache(sweep: Sweep, study: Study, *, lazy: bool = False) -> "xr.Dataset":
+    """Return the points that the cache has now. If `lazy`, arrays are read only on demand."""
     import numpy as np
 
     from simlib.adaptive.resolve import so_far
@@ -96,7 +97,7 @@ def _from_cache(sweep: Sweep, study: Study) -> "xr.Dataset":
     # Until its first points are known, an adaptive sweep has only values that stand in for them.
     plain = known or dataclasses.replace(sweep, steered=None, upstream=None)
     dataset = build_dataset(
-        study.results_dir, plain, *fill_sweep(plain, look_up), study.settings.max_store_gb
+        study.results_dir, plain, *fill_sweep(plain, look_up), study.settings.max_store_gb, lazy
     )
     if known is None:
         dataset.attrs["parameters"] |= dict.fromkeys(sweep.open & sweep.fixed.keys())

@@ -11,7 +11,7 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -116,16 +116,20 @@ def build_dataset(
     located: Located,
     errors: Mapping[int, str],
     max_store_gb: float,
+    lazy: bool = False,
 ) -> "xr.Dataset":
     """Return in memory what opening the sweep's store would give.
 
     Points that are neither located nor in `errors` have status 0. Points whose outputs do not fit
-    those of the others fail here, so read the failures from `status` and `error`.
+    those of the others fail here, so read the failures from `status` and `error`. If `lazy`, array
+    outputs stay in the cache until they are read.
     """
-    return build_dataset_from(Manifest.of(sweep, located, errors), results_dir, max_store_gb)
+    return build_dataset_from(Manifest.of(sweep, located, errors), results_dir, max_store_gb, lazy)
 
 
-def build_dataset_from(manifest: Manifest, results_dir: Path, max_store_gb: float) -> "xr.Dataset":
+def build_dataset_from(
+    manifest: Manifest, results_dir: Path, max_store_gb: float, lazy: bool = False
+) -> "xr.Dataset":
     """Do as `build_dataset` does, given the sweep's manifest."""
     import pandas as pd
     import xarray as xr
@@ -133,10 +137,17 @@ def build_dataset_from(manifest: Manifest, results_dir: Path, max_store_gb: floa
 
     # Left to inspect the arrays and to make indexes itself, xarray would import Dask and SciPy.
     def whole(array: Array) -> xr.Variable:
+        attributes = {key: item for key, item in array.attributes.items() if key != "coordinates"}
+        own = array.shape[len(contents.shape) :]
+        if lazy and own and (read := contents.readers.get(array.name)):
+            from simlib.storage.lazy import lazy_array
+
+            return xr.Variable(
+                array.dims, lazy_array(contents.shape, own, array.dtype, read), attributes
+            )
         values = np.empty(array.shape, array.dtype)
         for corner, part in array.parts:
             values[region(corner, part.shape)] = part
-        attributes = {key: item for key, item in array.attributes.items() if key != "coordinates"}
         return xr.Variable(array.dims, values, attributes, fastpath=True)
 
     contents = _Contents(manifest, results_dir)
@@ -186,6 +197,8 @@ class _Contents:
         self.errors = dict(sorted({**errors, **layout.misfits}.items()))
         self.variables = list(self._status(results_dir))
         self.size_bytes = 0
+        # By name, what gives an output at the points from a start to a stop.
+        self.readers: dict[str, Callable[[int, int], np.ndarray]] = {}
         for variable in layout.variables:
             if variable.shared is None:
                 self.variables.append(self._output(variable))
@@ -219,6 +232,7 @@ class _Contents:
         point_bytes = _item_bytes(dtype) * math.prod(own_shape)
         self.size_bytes += point_bytes * self.size
         points = _cut(self.shape, _CHUNK_BYTES // max(1, point_bytes))
+        self.readers[variable.name] = functools.partial(self._at_points, variable, own_shape, dtype)
         return Array(
             variable.name,
             (*self.dims, *variable.dims),
@@ -237,13 +251,26 @@ class _Contents:
         start = 0
         for corner in itertools.product(*map(range, [0] * len(points), self.shape, points)):
             shape = tuple(map(min, points, np.subtract(self.shape, corner).tolist()))
-            part = np.full((math.prod(shape), *own_shape), variable.padding, dtype)
-            for block, positions in self.located.groups(start, start + len(part)):
-                if block in variable.specs:
-                    rows = self.located.row[positions]
-                    variable.fill(part, positions - start, block, read, rows)
+            part = self._at_points(
+                variable, own_shape, dtype, start, start + math.prod(shape), read
+            )
             start += len(part)
             yield corner + (0,) * len(own_shape), part.reshape(shape + own_shape)
+
+    def _at_points(
+        self,
+        variable: Variable,
+        own_shape: tuple[int, ...],
+        dtype: np.dtype,
+        start: int,
+        stop: int,
+        read: Callable[..., Any] = Block.column,
+    ) -> np.ndarray:
+        part = np.full((stop - start, *own_shape), variable.padding, dtype)
+        for block, positions in self.located.groups(start, stop):
+            if block in variable.specs:
+                variable.fill(part, positions - start, block, read, self.located.row[positions])
+        return part
 
     def _per_point(self, unit: str, long_name: str) -> dict[str, Any]:
         return described(unit, long_name) | ({"coordinates": self.beside} if self.beside else {})
