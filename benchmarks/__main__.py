@@ -19,6 +19,7 @@ BENCHMARKS = (
     "workers",
     "cluster",
     "search",
+    "viewer",
     "study",
     "estimate",
     "released",

@@ -1,5 +1,7 @@
-# The full study's sweeps, cut down to check an installation or a cluster. With so few seeds and
-# such small networks, the verdicts say nothing about the papers.
+# The full study's sweeps, cut down to check an installation or a cluster.
+caveat: >-
+  This is a smoke test. With so few seeds and such small networks, its verdicts say nothing about
+  the papers.
 results_dir: results-quick
 sweeps:
   # ---- Cerebellar timing: docs/papers/cerebellum.md. Half of the grid, at twice the step.

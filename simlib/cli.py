@@ -19,6 +19,7 @@ _COMMANDS = {
     "status": "tell how far a study is",
     "history": "list the runs that changed something",
     "diff": "compare two runs: code, parameters, values and verdicts",
+    "view": "explore the results in a browser, during a run too",
     "logs": "show what a sweep's points printed, and their tracebacks",
     "verify": "compute some cached points again, and compare",
     "show": "summarise a store",

@@ -26,7 +26,7 @@ ROWS = [
     {"history"},
     {"models"},
     {"workflow"},
-    {"api", "reading", "commands", "cli", "__init__", "__main__"},
+    {"api", "reading", "viewer", "commands", "cli", "__init__", "__main__"},
 ]
 ALLOWED = {part: set().union(*ROWS[: place + 1]) for place, row in enumerate(ROWS) for part in row}
 ALLOWED["report"] -= {"worker", "backends", "adaptive", "scheduling"}

@@ -1,24 +1,39 @@
-"""The data behind a sweep's explorer, which `explorer.js` draws with plotly.js."""
+"""The data behind a sweep's explorer, which the scripts in `js/` draw with plotly.js.
+
+The report embeds what `table` and `arrays` return, and `simlib view` asks for it as it is needed.
+A point's *position* is its number in the store's order. Datasets come from `along_time`.
+"""
 
 import importlib.util
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from simlib.report import style, variables
+from simlib.storage import kept_files
 from simlib.storage.store import DONE, FAILED
 from simlib.storage.time_axis import along_time
 from simlib.study.inherit import fit_in
 
-# How many values are embedded, for one sweep and for all of a report.
-VALUES_PER_SWEEP = 200_000
+# How many values a browser gets: in a table, of one array, and in all of a report.
+VALUES_PER_TABLE = 200_000
+VALUES_PER_ARRAY = 20_000
 VALUES_PER_REPORT = 1_000_000
+# The name of a coordinate that the viewer adds. No parameter can have it.
+RUN_TIME = "run time"
+_FIRST_ROWS = 500
 _LONGEST_TEXT = 60
 _LONGEST_ERROR = 300
 _MOST_ERRORS = 1000
+# An output that is larger than this is read point by point, and at few points.
+_WHOLE_BYTES, _MOST_READS = 32_000_000, 400
+_STATUS = np.array(["not run", "done", "failed"], dtype=object)
+_SCRIPTS = ("common", "plot", "views", "point", "explorer")
 
 
 def library() -> bytes:
@@ -29,103 +44,288 @@ def library() -> bytes:
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
 
 
-def room_for_each(sweeps: int) -> int:
-    """Return how many values each of a report's sweeps may embed."""
-    return min(VALUES_PER_SWEEP, VALUES_PER_REPORT // max(1, sweeps))
+def script(page: Path) -> str:
+    """Return the explorer's scripts, followed by that of the `page` which gives them their data."""
+    paths = [*(Path(__file__).with_name("js") / f"{name}.js" for name in _SCRIPTS), page]
+    return "\n".join(['"use strict";', *(path.read_text(encoding="utf-8") for path in paths)])
 
 
-def embedded(dataset: xr.Dataset, room: int) -> dict[str, Any] | None:
-    """Return up to `room` values of a store as plain data, or None if there is nothing to draw.
+def embedded(datasets: Mapping[str, xr.Dataset], room: int = VALUES_PER_REPORT) -> dict[str, Any]:
+    """Return up to `room` values in all of the stores that have something to draw, by name.
 
-    Single values come first, at evenly spaced points if all would not fit. Arrays of one or two
-    dimensions follow, the smallest first, each whole or not at all.
+    Single values come first, and arrays share the rest. What a small one leaves goes to the larger.
     """
-    dataset, dims = along_time(dataset), list(dataset.attrs["sweep_dims"])
-    numbers = variables.outputs(dataset, 0)
-    words = variables.outputs(dataset, 0, variables.TEXT + "M")
-    coordinates = [str(n) for n, c in dataset.coords.items() if c.dims and set(c.dims) <= set(dims)]
-    points = dataset["status"].size
-    dataset, room = _thinned(dataset, ["status", *numbers, *words, *coordinates], room)
-    done = dataset["status"].to_numpy() == DONE
-    found = [_entry(dataset[n], "axis" if dataset[n].ndim == 1 else "note") for n in coordinates]
-    found += [_entry(dataset[name], "output" if dims else "note", done) for name in numbers + words]
-    found = [e | {"role": "output"} if e["name"] == _score(dataset) else e for e in found]
-    arrays, left_out = variables.outputs(dataset, 1) + variables.outputs(dataset, 2), []
-    for name in sorted(arrays, key=lambda name: dataset[name].size):
-        own = [variables.axis_along(dataset, str(dim)) for dim in dataset[name].dims[len(dims) :]]
-        axes = [axis for axis in own if axis.name not in {entry["name"] for entry in found}]
-        size = dataset[name].size + sum(axis.size for axis in axes)
-        if size > room:
-            left_out.append(name)
-            continue
-        room -= size
-        found += [_entry(axis, "axis") for axis in axes if axis.name != name]
-        found += [_entry(xr.DataArray(dataset[a.dims[-1]]), "axis") for a in axes if a.name == name]
-        found.append(_entry(dataset[name], "output", done))
-    if not any(entry["role"] == "output" for entry in found):
-        return None
+    found, waiting = {}, []
+    in_order = sorted(datasets, key=lambda name: datasets[name]["status"].size)
+    for number, name in enumerate(in_order):
+        dataset = along_time(datasets[name])
+        data = table(dataset, min(VALUES_PER_TABLE, room // (len(in_order) - number)))
+        if data["arrays"] or (data["dims"] and "output" in _roles(dataset).values()):
+            found[name] = data
+            room -= len(data["positions"]) * (len(data["columns"]) + 1)
+            waiting += [(dataset, data["positions"], array) for array in data["arrays"]]
+    waiting.sort(key=lambda item: item[0][item[2]["name"]].size)
+    for number, (dataset, positions, array) in enumerate(waiting):
+        array["held"] = arrays(dataset, array["name"], positions, room // (len(waiting) - number))
+        room -= array["held"]["size"]
+    return found
+
+
+def table(dataset: xr.Dataset, room: int, query: Mapping[str, Any] = {}) -> dict[str, Any]:
+    """Return the single values of all points, or if those exceed `room`, of evenly spaced ones.
+
+    These are then taken from the points that match the `query`. Its `at` holds dimensions at an
+    index, and its `filters` list what each column may be: words, ranges, or None for no value.
+    With `sort`, a column and a sign, the first points in that order are among them.
+    """
+    roles, status = _roles(dataset), dataset["status"].to_numpy()
+    most = max(1, room // (len(roles) + 1))
+    complete = status.size <= most
+    matches = np.ones(status.shape, bool) if complete else _matching(dataset, query)
+    positions = _sample(matches, most)
+    if "sort" in query and not complete:
+        positions = np.union1d(positions, _first(dataset, matches, *query["sort"]))
+    names = variables.outputs(dataset, 1) + variables.outputs(dataset, 2)
     return {
-        "dims": dims,
-        "sizes": {str(dim): size for dim, size in dataset.sizes.items()},
-        "variables": found,
-        "status": dataset["status"].to_numpy().ravel().tolist(),
-        **_errors(dataset),
+        "dims": list(dataset.attrs["sweep_dims"]),
+        "shape": status.shape,
+        "counts": np.bincount(status.ravel(), minlength=3).tolist(),
+        "complete": complete,
+        "matching": int(matches.sum()),
+        "ranked": _FIRST_ROWS,
+        "positions": positions.tolist(),
+        "columns": [_column(dataset, name, role, positions) for name, role in roles.items()],
+        "arrays": [_describe_array(dataset, name) for name in names],
+        **_errors(dataset, positions[status.ravel()[positions] == FAILED]),
         "first": _first_view(dataset),
-        "points": points,
-        "left_out": left_out,
     }
 
 
-def _thinned(dataset: xr.Dataset, names: list[str], room: int) -> tuple[xr.Dataset, int]:
-    """Shorten the longest dimensions until `names` fit; return the Dataset and the room left."""
-    whole = {dim: dataset.sizes[dim] for dim in dataset.attrs["sweep_dims"]}
-    sizes, shapes = dict(whole), [dataset[name].dims for name in names]
+def arrays(dataset: xr.Dataset, name: str, positions: Sequence[int], room: int) -> dict[str, Any]:
+    """Return an array output at those points that are done, or at as many as fit into `room`.
 
-    def needed() -> int:
-        return sum(math.prod(sizes[dim] for dim in shape) for shape in shapes)
+    Each of its `axes` has its distinct `values`, and says which of them each point has.
+    """
+    wanted = np.zeros(dataset["status"].shape, bool)
+    wanted.flat[list(positions)] = True
+    wanted &= dataset["status"].to_numpy() == DONE
+    output, axes = dataset[name], _own_axes(dataset, name)
+    steps = _steps(output.shape[wanted.ndim :])
+    size = math.prod(-(-axis.shape[-1] // step) for axis, step in zip(axes, steps, strict=True))
+    each = size + len(axes) + 1
+    most = min(room // each, _MOST_READS if output.nbytes > _WHOLE_BYTES else wanted.size)
+    while True:
+        chosen = _sample(wanted, most)
+        along = [_axis(dataset, axis, step, chosen) for axis, step in zip(axes, steps, strict=True)]
+        used = each * len(chosen) + sum(len(row) for axis in along for row in axis["values"])
+        if used <= room or not len(chosen):
+            break
+        most = len(chosen) * room // used
+    values = [_listed(_shortened(row, steps), 6) for row in _rows(dataset, output, chosen)]
+    return {"positions": chosen.tolist(), "values": values, "axes": along, "size": used}
 
-    while needed() > room and max(sizes.values(), default=1) > 1:
-        longest = max(sizes, key=sizes.__getitem__)
-        sizes[longest] -= max(1, sizes[longest] // 50)
-    kept = {dim: variables.spread(whole[dim], n) for dim, n in sizes.items() if n < whole[dim]}
-    return dataset.isel(kept), room - needed()
+
+def _roles(dataset: xr.Dataset) -> dict[str, str]:
+    """Return the columns of the table, and what each is to the explorer."""
+    dims, roles = set(dataset.attrs["sweep_dims"]), {}
+    coordinates = [str(n) for n, c in dataset.coords.items() if c.dims and set(c.dims) <= dims]
+    for name in sorted(coordinates, key=lambda name: (name == "seed", name not in dims)):
+        roles[name] = "axis" if dataset[name].ndim == 1 else "note"
+    for name in variables.outputs(dataset, 0) + variables.outputs(dataset, 0, variables.TEXT + "M"):
+        is_folder = dataset[name].attrs.get("long_name") == kept_files.LONG_NAME
+        roles[name] = "files" if is_folder else "output"
+    if score := _score(dataset):
+        roles[score] = "output"
+    roles["status"] = "note"
+    if RUN_TIME in dataset.coords:
+        roles.pop(RUN_TIME, None)
+        roles[RUN_TIME] = "note"
+    return roles
 
 
-def _entry(variable: xr.DataArray, role: str, done: np.ndarray | None = None) -> dict[str, Any]:
-    kind = variable.dtype.kind
-    text = kind not in variables.NUMBERS or (kind == "b" and role == "axis")
-    if text:
-        values: list[Any] = [str(v)[:_LONGEST_TEXT] for v in variable.to_numpy().ravel()]
+def _read(dataset: xr.Dataset, name: str) -> tuple[np.ndarray, list[str] | None]:
+    """Return a column as floats, in a shape that broadcasts to the sweep's. NaN is no value.
+
+    For text these are places in its sorted words, which are returned too.
+    """
+    dims, status = dataset.attrs["sweep_dims"], dataset["status"].to_numpy()
+    # What is read through an index does not stay in memory with the Dataset.
+    variable = xr.DataArray(dataset.variables[name][...].load().set_dims(dims), name=name)
+    kind, words = variable.dtype.kind, None
+    if (
+        name == "status"
+        or kind not in variables.NUMBERS
+        or (kind == "b" and name in dataset.coords)
+    ):
+        codes, distinct = pd.factorize(variable.to_numpy().ravel(), use_na_sentinel=False)
+        texts = np.array(
+            list(map(str, _STATUS[distinct] if name == "status" else distinct)), object
+        )
+        in_order, places = np.unique(texts, return_inverse=True)
+        values, words = places[codes].reshape(variable.shape).astype(float), in_order.tolist()
     else:
-        is_array = variable.ndim > (1 if done is None else done.ndim)
-        variable = variables.real(variable, padded=is_array)
-        # Axes keep more digits, since refined points lie close together.
-        values = _rounded(variable.to_numpy().ravel(), 12 if role == "axis" or kind in "iu" else 6)
-    if done is not None:
-        absent = np.repeat(~done.ravel(), variable.size // done.size)
-        for place in np.flatnonzero(absent).tolist():
-            values[place] = None
-    return {
-        "name": str(variable.name),
-        "label": style.label(variable),
-        "role": role,
-        "dims": list(variable.dims),
-        "text": text,
-        "values": values,
-    }
+        values = variables.real(variable).to_numpy()
+    if name in dataset.data_vars and name != "status":
+        values = np.where(status == DONE, values, np.nan)
+    return np.broadcast_to(values, status.shape), words
 
 
-def _rounded(values: np.ndarray, digits: int) -> list[Any]:
-    """Return numbers for JSON, which has no NaN or infinity."""
+def _column(dataset: xr.Dataset, name: str, role: str, positions: np.ndarray) -> dict[str, Any]:
+    variable, (whole, words) = dataset[name], _read(dataset, name)
+    taken = whole.flat[positions]
+    if words is None:
+        # Parameters keep more digits, since refined points lie close together.
+        exact = role == "axis" or variable.dtype.kind in "iu"
+        values = _listed(taken, 3 if name == RUN_TIME else 12 if exact else 6)
+    else:
+        longest = None if role == "files" else _LONGEST_TEXT
+        values = [None if math.isnan(i) else words[int(i)][:longest] for i in taken.tolist()]
+    return _described(variable) | {"role": role, "text": words is not None, "values": values}
+
+
+def _described(variable: xr.DataArray) -> dict[str, Any]:
+    blank = xr.DataArray(np.empty(0, variable.dtype), name=variable.name, attrs=variable.attrs)
+    text = variable.dtype.kind not in variables.NUMBERS
+    label = style.label(blank if text else variables.real(blank))
+    return {"name": str(variable.name), "label": label, "dims": list(variable.dims), "text": text}
+
+
+def _matching(dataset: xr.Dataset, query: Mapping[str, Any]) -> np.ndarray:
+    status = dataset["status"]
+    matches = np.ones(status.shape, bool)
+    for dim, index in zip(status.dims, np.indices(status.shape, sparse=True), strict=True):
+        if dim in query.get("at", ()):
+            matches &= index == query["at"][dim]
+    for name, allowed in query.get("filters", {}).items():
+        if name not in dataset.variables:  # The model has been edited since the filter was set.
+            continue
+        values, words = _read(dataset, name)
+        passes = np.isnan(values) & (None in allowed)
+        if words is not None:
+            named = set(allowed)
+            passes |= np.isin(
+                values, [i for i, w in enumerate(words) if w[:_LONGEST_TEXT] in named]
+            )
+        for low, high in filter(None, allowed if words is None else ()):
+            passes |= (values >= float(low)) & (values <= float(high))
+        matches &= passes
+    return matches
+
+
+def _first(dataset: xr.Dataset, matches: np.ndarray, name: str | None, sign: int) -> np.ndarray:
+    positions = np.flatnonzero(matches)
+    if name is None or name not in dataset.variables:
+        return positions[:_FIRST_ROWS]
+    order = np.argsort(sign * _read(dataset, name)[0][matches], kind="stable")
+    return positions[order[:_FIRST_ROWS]]
+
+
+def _sample(matches: np.ndarray, most: int) -> np.ndarray:
+    """Return the positions of up to `most` matches: a coarser grid, with the ends of this one."""
+    count, axes = int(matches.sum()), range(matches.ndim)
+    if count <= most or not most:
+        return np.flatnonzero(matches)[:most]
+    used = [np.flatnonzero(matches.any(tuple(a for a in axes if a != axis))) for axis in axes]
+    sizes = list(map(len, used))
+    allowed = max(1, math.prod(sizes) * most // count)
+    while math.prod(sizes) > allowed:
+        sizes[sizes.index(max(sizes))] -= max(1, max(sizes) // 50)
+    coarse = np.zeros_like(matches)
+    coarse[np.ix_(*(u[variables.spread(len(u), n)] for u, n in zip(used, sizes, strict=True)))] = 1
+    found = np.flatnonzero(matches & coarse)
+    if 4 * len(found) < most:  # The matches lie between the lines of that grid.
+        found = np.flatnonzero(matches)
+    return found[variables.spread(len(found), most)]
+
+
+def _own_axes(dataset: xr.Dataset, name: str) -> list[xr.DataArray]:
+    dims = dataset[name].dims[len(dataset.attrs["sweep_dims"]) :]
+    axes = [variables.axis_along(dataset, str(dim)) for dim in dims]
+    return [dataset[axis.dims[-1]] if axis.name == name else axis for axis in axes]
+
+
+def _describe_array(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    axes = _own_axes(dataset, name)
+    steps = _steps([axis.shape[-1] for axis in axes])
+    described = [
+        _described(axis) | {"dims": axis.dims[-1:], "own": own, "size": -(-axis.shape[-1] // step)}
+        for own, (axis, step) in enumerate(zip(axes, steps, strict=True))
+    ]
+    note = ""
+    if max(steps) > 1:
+        note = f"One value of each block of {' × '.join(map(str, steps))} is drawn."
+        if len(steps) == 1:
+            note = f"Of each {2 * steps[0]:,} samples, the lowest and the highest are drawn."
+    return _described(dataset[name]) | {"axes": described, "note": note}
+
+
+def _steps(shape: Sequence[int]) -> list[int]:
+    """Return how many items along each axis of an array become one, so that a browser can cope."""
+    steps = [1] * len(shape)
+    while math.prod(sizes := [-(-n // step) for n, step in zip(shape, steps, strict=True)]) > (
+        VALUES_PER_ARRAY * len(shape) ** 2
+    ):
+        longest = sizes.index(max(sizes))
+        steps[longest] += max(1, steps[longest] // 10)
+    return steps
+
+
+def _shortened(values: np.ndarray, steps: Sequence[int]) -> np.ndarray:
+    """Return fewer values. A trace keeps its extremes, or spikes would be lost."""
+    if len(steps) > 1 or steps[0] == 1:
+        return values[tuple(slice(None, None, step) for step in steps)]
+    starts = np.arange(0, len(values), 2 * steps[0])
+    pairs = np.stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)], axis=1)
+    size = -(-len(values) // steps[0])
+    short = pairs.ravel()[:size]
+    short[-1] = pairs[-1, 1]
+    return short
+
+
+def _rows(dataset: xr.Dataset, array: xr.DataArray, positions: np.ndarray) -> Any:
+    """Yield an array at each of some points, as floats unless it is text."""
+    shape, variable = dataset["status"].shape, array.variable
+
+    def plain(values: xr.Variable) -> np.ndarray:
+        if values.dtype.kind not in variables.NUMBERS:
+            return values.to_numpy()
+        return variables.real(xr.DataArray(values.load()), padded=True).to_numpy()
+
+    if variable.nbytes <= _WHOLE_BYTES and len(positions) > 1:
+        yield from plain(variable[...]).reshape(-1, *variable.shape[len(shape) :])[positions]
+    else:
+        yield from (plain(variable[np.unravel_index(p, shape)]) for p in positions.tolist())
+
+
+def _axis(
+    dataset: xr.Dataset, axis: xr.DataArray, step: int, positions: np.ndarray
+) -> dict[str, Any]:
+    if axis.ndim == 1 and axis.dtype.kind in variables.NUMBERS:
+        axis = variables.real(axis)
+    rows = [axis.to_numpy()] if axis.ndim == 1 else _rows(dataset, axis, positions)
+    known: dict[bytes, int] = {}
+    values: list[list[Any]] = []
+    which = []
+    for row in (row[::step] for row in rows if len(positions)):
+        which.append(known.setdefault(row.tobytes(), len(known)))
+        if len(known) > len(values):
+            values.append(_listed(row, 12))
+    return {"values": values, "which": which * (len(positions) if axis.ndim == 1 else 1)}
+
+
+def _listed(values: np.ndarray, digits: int) -> list[Any]:
+    """Return rounded numbers for JSON, which has no NaN or infinity; or text."""
+    values = values.ravel()
+    if values.dtype.kind != "f":
+        return [str(value)[:_LONGEST_TEXT] for value in values]
     found: list[Any] = [float(f"{value:.{digits}g}") for value in values.tolist()]
     for place in np.flatnonzero(~np.isfinite(values)).tolist():
         found[place] = None if np.isnan(values[place]) else str(values[place])
     return found
 
 
-def _errors(dataset: xr.Dataset) -> dict[str, Any]:
-    """Return the distinct messages, and which of them each failed point has."""
-    failed = np.flatnonzero(dataset["status"].to_numpy() == FAILED)
+def _errors(dataset: xr.Dataset, failed: np.ndarray) -> dict[str, Any]:
+    """Return the distinct messages, and which of them the failed point at each position has."""
     messages: dict[str, int] = {"see the store's variable 'error'": 0}
     texts = dataset["error"].to_numpy().ravel()[failed].tolist() if len(failed) else []
     places = {}
@@ -148,4 +348,4 @@ def _first_view(dataset: xr.Dataset) -> dict[str, Any]:
 def _score(dataset: xr.Dataset) -> str:
     """Return the coordinate that says how good a fit's candidates are, or ""."""
     names = fit_in(dataset.attrs).get("coordinates", {})
-    return str(names.get("objective") or names.get("weight") or "")
+    return str(names.get("objective") or names.get("log_likelihood") or "")

@@ -1,4 +1,4 @@
-"""The report: one self-contained page, claims first."""
+"""The report: one self-contained page, with the findings first and the details folded."""
 
 import base64
 import functools
@@ -22,6 +22,8 @@ from simlib.study.inherit import fit_in
 from simlib.utils import files
 
 _MOST_FAILURES = 20
+# So many claims, figures or sweeps are shown unfolded.
+_FEW = 4
 _MARKS = dict(zip(Verdict, "✓≈✗–", strict=True))
 # A study's own claims need not be anyone's published results.
 _OWN_WORDS = dict(zip(Verdict, ("holds", "in part", "does not hold", "not run"), strict=True))
@@ -50,17 +52,22 @@ def write_page(
     ]
     # A sweep is described once, in the last section that uses it.
     home = {name: section for section in shown for name in section.sweeps}
-    room = explorer.room_for_each(len(home))
-    sweeps = {name: _describe(results_dir, name, outline, room) for name in home}
+    datasets = {name: open_store(results_dir / f"{name}.zarr") for name in home}
+    explorers = explorer.embedded(datasets)
+    sweeps = {
+        name: _describe(name, dataset, outline)
+        | {"explorer": explorers.get(name), "home": _anchor(home[name])}
+        for name, dataset in datasets.items()
+    }
     parts: list[dict[str, Any]] = []
     for section in shown:
         claims = [(claim, judged[section.name, claim.number]) for claim in section.claims]
         counts = {k: Counter(found.verdict for c, found in claims if c.kind == k) for k in _KINDS}
-        prefix = "paper" if section.paper else "own" if section.script else "study"
         parts.append(
             {
                 "section": section,
-                "id": f"{prefix}-{section.name}",
+                "id": _anchor(section),
+                "unfolded": bool(section.script) or (not section.paper and len(home) <= _FEW),
                 "claims": claims,
                 "counts": {kind: counted for kind, counted in counts.items() if counted},
                 "words": _OWN_WORDS if section.script else {v: v.value for v in Verdict},
@@ -80,10 +87,15 @@ def write_page(
         kinds=_KINDS,
         sweeps=sweeps,
         marks=_MARKS,
-        room=room,
-        explorer_script=Path(__file__).with_name("explorer.js").read_text(encoding="utf-8"),
+        few=_FEW,
+        caveat=outline.caveat,
+        value_files=outline.value_files,
+        values_title="Fitted values"
+        if all(file.fitted for file in outline.value_files)
+        else "Values from files",
+        explorer_script=explorer.script(Path(__file__).with_name("js") / "report.js"),
     )
-    library = explorer.library() if any(s["explorer"] for s in sweeps.values()) else b""
+    library = explorer.library() if explorers else b""
     # Users' text is escaped, so only the template can hold this tag. The library is too large to
     # pass through the template quickly.
     before, tag, after = page.encode(errors="replace").partition(b'<script id="plotly">')
@@ -106,6 +118,10 @@ def template() -> jinja2.Template:
     return environment.get_template("report.html.jinja")
 
 
+def _anchor(section: Section) -> str:
+    return f"{'paper' if section.paper else 'own' if section.script else 'study'}-{section.name}"
+
+
 def _image(results_dir: Path, section: Section, figure: Figure) -> tuple[str, str]:
     """Return a figure's PNG in base 64, or else why it was not drawn."""
     note = section.note(results_dir, figure)
@@ -115,8 +131,7 @@ def _image(results_dir: Path, section: Section, figure: Figure) -> tuple[str, st
     return base64.b64encode(content).decode(), ""
 
 
-def _describe(results_dir: Path, name: str, outline: Outline, room: int) -> dict[str, Any]:
-    dataset = open_store(results_dir / f"{name}.zarr")
+def _describe(name: str, dataset: xr.Dataset, outline: Outline) -> dict[str, Any]:
     status = dataset["status"].load()
     failed, failures = failed_points(dataset, _MOST_FAILURES)
     return {
@@ -133,7 +148,15 @@ def _describe(results_dir: Path, name: str, outline: Outline, room: int) -> dict
         "warnings": findings.warnings_of(dataset.attrs),
         "refine": dataset.attrs.get("refine"),
         "boundaries": _boundaries(dataset.attrs.get("refine"), dataset),
-        "explorer": explorer.embedded(dataset, room),
+        "findings": findings.findings(dataset.attrs),
+        "values_from": next(
+            (
+                {"number": number, "name": file.name, "taken": file.taken[name]}
+                for number, file in enumerate(outline.value_files, 1)
+                if name in file.taken
+            ),
+            None,
+        ),
     }
 
 

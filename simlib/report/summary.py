@@ -1,5 +1,7 @@
 """Sweeps and stores in words, for the report and the command line."""
 
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simlib.parameters.canonical import show
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _FROM_SEARCH = "from a search"
+_SAVED_BY_SEARCH = b"# The best point of the search "
 
 
 class ParameterRow(NamedTuple):
@@ -25,16 +28,46 @@ class ParameterRow(NamedTuple):
     set_here: bool
 
 
-class Outline(NamedTuple):
-    """What the page says of a study beyond its stores: its name, and each sweep's parameters."""
+class ValueFile(NamedTuple):
+    """A file that sweeps name under `fixed_from`, and which of its `rows` each has `taken`.
+
+    It is `fitted` if it begins as those do that a search saves.
+    """
 
     name: str
+    fitted: bool
+    rows: dict[str, ParameterRow]
+    taken: dict[str, list[str]]
+
+
+class Outline(NamedTuple):
+    """What the page says beyond the stores. `parameters` lacks those of `value_files`."""
+
+    name: str
+    caveat: str
     parameters: dict[str, list[ParameterRow]]
+    value_files: list[ValueFile]
 
 
 def outline_of(study: Study) -> Outline:
     """Return the outline, which unlike the study can be sent to another process."""
-    return Outline(study.path.name, {name: parameter_rows(s) for name, s in study.sweeps.items()})
+    parameters: dict[str, list[ParameterRow]] = {}
+    files: dict[Path, ValueFile] = {}
+    for name, sweep in study.sweeps.items():
+        rows = parameters[name] = parameter_rows(sweep)
+        if not ((path := sweep.values_file) and sweep.from_file):
+            continue
+        if path not in files:
+            shown = os.path.relpath(path, study.path.resolve().parent)
+            files[path] = ValueFile(shown, path.read_bytes().startswith(_SAVED_BY_SEARCH), {}, {})
+        file = files[path]
+        file.taken[name] = list(sweep.from_file)
+        for row in (row for row in rows if row.name in sweep.from_file):
+            value = rounded(sweep.fixed[row.name]) if file.fitted else row.value
+            source = "Fitted" if file.fitted else path.name
+            file.rows.setdefault(row.name, row._replace(value=value, source=source))
+        parameters[name] = [row for row in rows if row.name not in sweep.from_file]
+    return Outline(study.path.name, study.settings.caveat, parameters, list(files.values()))
 
 
 def list_values(values: list[Any], most: int = 12) -> str:

@@ -35,6 +35,7 @@ _TRUTH: Schema = {
 _SETTINGS = {
     "results_dir": "The folder for stores, figures, the report and the cache.",
     "report": "A Python file with your own figures and claims.",
+    "caveat": "A warning to readers, shown at the top of the report.",
     "max_store_gb": "The largest store allowed, uncompressed.",
     "dask_workers": "The most queue jobs at once.",
     "dask_cores": "The cores of each queue job, which runs as many points at once.",

@@ -17,6 +17,7 @@ class Settings:
 
     results_dir: str = "results"
     report: str = ""
+    caveat: str = ""
     max_store_gb: Annotated[float, _POSITIVE] = limits.STORE_GB
     dask_cluster: Literal["local", "slurm", "pbs", "sge", "lsf"] = "local"
     dask_workers: Annotated[int, _POSITIVE] = 16

@@ -83,6 +83,8 @@ class Sweep:
     open: frozenset[str] = frozenset()
     with_fit: Callable[[Fit], "Sweep"] | None = None
     values_file: Path | None = None
+    # The parameters whose values are those of that file.
+    from_file: tuple[str, ...] = ()
     declared_key: str = ""
 
     @property
@@ -283,6 +285,7 @@ def _build(
         steered=design.steered,
         open=inherited.open - own.keys(),
         values_file=inherited.path,
+        from_file=tuple(k for k in inherited.values if inherited.path and k in fixed.keys() - own),
     )
     warn_of_stale(inherited, [*own, *derived, *set(varied) - set(design.axes.get("draw", ()))])
     if sweep.search and sweep.search.save_to:

@@ -250,6 +250,7 @@ class Plan:
         self.claims = Job(f"claims{suffix}", folder, key, reads=self._jobs(judged))
         described = [repr(job.sweep.model.signature.parameters) for job in self.sweeps.values()]
         parts = [self._key(self.sweeps), self.claims.key, study.path.name, *described]
+        parts.append(study.settings.caveat)
         parts += [job.key for job in self.figures] + [section.key for section in self.sections]
         key = digest(repr(parts).encode())
         self.report = Job(f"report{suffix}", folder, key, reads=self._jobs(self.sweeps))

@@ -12,7 +12,7 @@ from simlib.models.catalog import built_in_models, papers
 from simlib.report.contents import sections
 from simlib.study.study import load_study
 from tests.project import ROOT, Project, contents
-from tests.report.browser import probe
+from tests.report.browser import opened
 
 pytestmark = pytest.mark.slow
 
@@ -82,17 +82,19 @@ def test_snakemakes_report_has_the_captions(quick):
 
 PROBE = """
 const follow = link => document.getElementById(decodeURIComponent(link.hash.slice(1)));
-for (const box of all("details.explorer")) {
-  box.open = true;
-  box.dispatchEvent(new Event("toggle"));
-}
+const screens = document.documentElement.scrollHeight / innerHeight;
+for (const fold of all("details")) fold.open = true;
+await until(() => all(".explorer").every(box => box.explorer));
+await settled();
 return {
+  isShort: screens < 10,
+  caveat: [texts("h1")[0], texts(".caveat")[0].split(".")[0]],
   brokenImages: all("img").filter(image => !image.naturalWidth).length,
   deadLinks: all("main a[href^='#']").filter(link => !follow(link)).map(link => link.hash),
   files: all("main a[href]:not([href^='#'])").map(link => link.getAttribute("href")),
   emptyExplorers: all(".explorer .plot").filter(plot => !plot.data?.length).length,
-  verdictsOnFirstScreen: all(".chips a").filter(chip => chip.offsetTop < 680).length,
-  claimsLeadingToFigureAndStore: all("tr[id^=claim-]").filter(row =>
+  verdictsOnFirstScreen: all(".card .chips a").filter(chip => chip.offsetTop < 680).length,
+  claimsLeadingToFigureAndStore: all(".claim").filter(row =>
     follow(row.querySelector(".to-figure")).querySelector("img") &&
     follow(row.querySelector("a[href^='#sweep-']")).querySelector(".to-store")).length,
   overflows: document.documentElement.scrollWidth > innerWidth,
@@ -101,10 +103,13 @@ return {
 
 
 def test_the_report_in_a_browser(quick, tmp_path):
-    seen = probe(quick.results / "report.html", PROBE, tmp_path)
+    with opened(quick.results / "report.html", tmp_path) as page:
+        seen = page.run(PROBE)
     assert all((quick.results / name).exists() for name in seen.pop("files"))
     claims = sum(len(paper.claims) for paper in papers())
     assert seen == {
+        "isShort": True,
+        "caveat": ["Study report", "This is a smoke test"],
         "brokenImages": 0,
         "deadLinks": [],
         "emptyExplorers": 0,

@@ -1,0 +1,178 @@
+"""The results of one sweep as they are now, for the explorer. Nothing is computed."""
+
+import functools
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simlib.adaptive.resolve import so_far
+from simlib.errors import SimlibError
+from simlib.models.catalog import built_in_models
+from simlib.reading import from_cache
+from simlib.report import explorer
+from simlib.scheduling import logs
+from simlib.storage import kept_files
+from simlib.storage.cache import cache_folder
+from simlib.storage.store import FAILED, NOT_RUN, open_store
+from simlib.storage.time_axis import along_time
+from simlib.study.points import Keys, Points
+from simlib.study.study import Study, read_study
+from simlib.study.sweep import Sweep
+from simlib.utils.hashing import digest
+from simlib.workflow.plan import SweepJob
+
+_OUTDATED = "This store is out of date, as the study or its model has changed since."
+
+
+class Results:
+    """Follows a sweep through runs and edits. Use it from one thread."""
+
+    def __init__(self, path: Path, overrides: Mapping[str, Any], name: str) -> None:
+        self._path, self._overrides, self._name = path, overrides, name
+        self._study: Study | None = None
+        self._edits = ""
+        self._needs: list[Path] = []
+        self._snapshot: Snapshot | None = None
+
+    def version(self) -> str:
+        """Return a text that changes whenever the results may have."""
+        study = self._current_study()
+        paths: list[Path] = []
+        for sweep in _with_upstream(study.sweeps[self._name]):
+            job = SweepJob.of(sweep, study.results_dir)
+            cache = cache_folder(study.results_dir, sweep.model.code)
+            paths += [job.stamps, job.store / ".zmetadata", cache]
+            paths += sorted(logs.log_folder(study.results_dir, cache).glob("*"))
+        return self._edits + _state(paths)
+
+    def now(self) -> "Snapshot":
+        """Return the results, which are read anew if they have changed."""
+        version = self.version()
+        if self._snapshot is None or self._snapshot.version != version:
+            assert self._study
+            self._snapshot = None  # Or both would be in memory.
+            self._snapshot = Snapshot(self._study, self._name, version)
+        return self._snapshot
+
+    def _current_study(self) -> Study:
+        if self._study is None or _state(self._sources(self._study)) != self._edits:
+            spec = read_study(self._path, self._overrides)
+            if self._name not in spec.sweeps:
+                raise SimlibError(f"{self._path} no longer has the sweep {self._name!r}")
+            self._study = spec.load(built_in_models(), only=[self._name])
+            self._needs = spec.needs(self._name)
+            self._edits = _state(self._sources(self._study))
+        return self._study
+
+    def _sources(self, study: Study) -> Iterator[Path]:
+        yield from (self._path, *self._needs)
+        for sweep in study.sweeps.values():
+            sources = sweep.model.code.sources
+            yield from (Path(f.path) for f in (*sources.modules.values(), *sources.data.values()))
+
+
+class Snapshot:
+    """A sweep's store if that is up to date, and otherwise the points that the cache has so far.
+
+    If the cache has none, an older store is shown, with a `notice`.
+    """
+
+    def __init__(self, study: Study, name: str, version: str) -> None:
+        self.version, self.notice = version, ""
+        self._sweep, self._results_dir = study.sweeps[name], study.results_dir
+        job = SweepJob.of(self._sweep, study.results_dir)
+        has_store = inside(study.results_dir, job.store / ".zmetadata")
+        if has_store and job.is_whole():
+            dataset = open_store(job.store)
+        else:
+            dataset = from_cache(self._sweep, study, lazy=True)
+            if has_store and (dataset["status"].to_numpy() == NOT_RUN).all():
+                dataset, self.notice = open_store(job.store), _OUTDATED
+        self._dataset = along_time(dataset)
+        self._logs = logs.log_folder(
+            study.results_dir, cache_folder(study.results_dir, self._sweep.model.code)
+        )
+
+    def table(self, query: Mapping[str, Any]) -> dict[str, Any]:
+        """Return `explorer.table`. Run times are read only if the query asks for `times`."""
+        dataset, status = self._dataset, self._dataset["status"]
+        if query.get("times") and explorer.RUN_TIME not in dataset.variables:
+            times_s = self._times_s.reshape(status.shape)
+            described = {"units": "s", "long_name": "Run time"}
+            dataset = dataset.assign_coords({explorer.RUN_TIME: (status.dims, times_s, described)})
+        found = explorer.table(dataset, explorer.VALUES_PER_TABLE, query)
+        return found | {"version": self.version, "notice": self.notice}
+
+    def arrays(self, name: str, positions: list[int]) -> dict[str, Any]:
+        """Return `explorer.arrays`."""
+        return explorer.arrays(self._dataset, name, positions, explorer.VALUES_PER_TABLE)
+
+    def point(self, position: int) -> dict[str, Any]:
+        """Return a point's error, log and run time, and its kept files from the results folder."""
+        place = np.unravel_index(position, self._dataset["status"].shape)
+        failed = self._dataset["status"].to_numpy()[place] == FAILED
+        entry, time_s = None, math.nan
+        if self._keys is not None:
+            key = self._keys[position : position + 1]
+            entry, time_s = logs.log_of(self._logs, key[0]), float(self._times_s[position])
+        return {
+            "error": str(self._dataset["error"].to_numpy()[place]),
+            # A point that has since succeeded without a word still has the log of its failure.
+            "log": entry.plain_text() if entry and bool(entry.error) == failed else "",
+            "time_s": None if math.isnan(time_s) else time_s,
+            "files": self._kept_files(place),
+        }
+
+    def _kept_files(self, place: tuple[Any, ...]) -> list[dict[str, str]]:
+        folders = self._dataset.get("files")
+        if folders is None or folders.attrs.get("long_name") != kept_files.LONG_NAME:
+            return []
+        if not (folder := str(folders.to_numpy()[place])):
+            return []
+        root = self._results_dir
+        return [
+            {"name": str(path.relative_to(root / folder)), "path": str(path.relative_to(root))}
+            for path in sorted((root / folder).rglob("*"))
+            if inside(root, path)
+        ]
+
+    @functools.cached_property
+    def _keys(self) -> Keys | None:
+        """The points' keys in the cache, if they are known. A fit is replayed for them."""
+        known = None if self.notice else so_far(self._sweep, self._results_dir)
+        if known is None or known.size != self._dataset["status"].size:
+            return None
+        return Points.of_sweep(known).keys()
+
+    @functools.cached_property
+    def _times_s(self) -> np.ndarray:
+        status = self._dataset["status"].to_numpy().ravel()
+        if self._keys is None:
+            return np.full(status.size, np.nan)
+        return np.where(status == NOT_RUN, np.nan, logs.run_times_s(self._logs, self._keys))
+
+
+def inside(results_dir: Path, path: Path) -> bool:
+    """Say whether a path leads to a file in the results folder, wherever its links go."""
+    real = Path(os.path.realpath(path))
+    return real.is_relative_to(os.path.realpath(results_dir)) and real.is_file()
+
+
+def _with_upstream(sweep: Sweep) -> list[Sweep]:
+    return [sweep, *(_with_upstream(sweep.upstream) if sweep.upstream else ())]
+
+
+def _state(paths: Iterable[Path]) -> str:
+    found = []
+    for path in paths:
+        with suppress(OSError):
+            status = path.stat()
+            # A folder may gain two files within one tick of the clock.
+            size = len(os.listdir(path)) if path.is_dir() else status.st_size
+            found.append((str(path), status.st_mtime_ns, size))
+    return digest(repr(found).encode())

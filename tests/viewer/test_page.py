@@ -1,0 +1,115 @@
+"""The viewer in a real browser."""
+
+import socket
+
+import pytest
+
+from simlib.report import explorer
+from tests.project import finish
+from tests.report.browser import browser
+
+pytestmark = pytest.mark.slow
+
+MARKUP = "<img src=x onerror=alert(1)>"
+MODEL = f"""
+import numpy as np
+def simulate(a: float = 1.0, b: float = 1.0):
+    print("{MARKUP}", a, b)
+    if (a, b) == (2, 2):
+        raise ValueError("{MARKUP}")
+    with open("page.html", "w") as file:
+        file.write("<title>kept</title><script>document.title = 'ran'</script>")
+    return {{"y": 10 * a + b, "z": a * b, "v_mv": a * np.arange(3) + b, "word": "{MARKUP}"}}
+"""
+WAITS = """
+import contextlib, socket
+def simulate(a: float = 1.0, port: int = 0):
+    if a > 1:
+        with contextlib.suppress(OSError):  # Until the test closes its socket.
+            socket.create_connection(("127.0.0.1", port)).recv(1)
+    return {"y": 10 * a}
+"""
+CELLS = "all('.rows tbody tr').map(row => [...row.cells].slice(0, 2).map(c => +c.textContent))"
+
+
+def brush(page, axis, start, end):
+    """Drag along one of the parallel axes, between two places from 0 to 1."""
+    x, top, height = page.run(
+        f"""const box = all(".axis-brush .background")[{axis}].getBoundingClientRect();
+        const line = all(".y-axis .domain")[{axis}].getBoundingClientRect();
+        return [box.left + box.width / 2, line.top, line.height];"""
+    )
+    first, last = (top + height * (1.02 - place) / 1.14 for place in (start, end))
+    page.mouse("mousePressed", x, first)
+    page.mouse("mouseMoved", x, (first + last) / 2)
+    page.mouse("mouseMoved", x, last)
+    page.mouse("mouseReleased", x, last)
+    page.run("await until(() => all('.chips button').length);")
+
+
+@pytest.mark.parametrize("room", [1000, 64], ids=["all points", "a sample"])
+def test_filtering_sorting_and_clicking(project, run, served, tmp_path, monkeypatch, room):
+    monkeypatch.setattr(explorer, "VALUES_PER_TABLE", room)
+    project.write("model.py", MODEL)
+    run("grid: {a: [1, 2, 3, 4, 5], b: [1, 2, 3]}, keep: ['*.html']")
+    with browser(tmp_path) as page:
+        page.open(served())
+        assert page.get("texts('.progress')") == ["14 of 15 points are done, and 1 failed."]
+        assert page.get("all('.explorer')[0].explorer.points.complete") == (room == 1000)
+
+        page.press("[name=Parallel]")
+        brush(page, 0, 0.35, 0.9)
+        assert page.get(CELLS) == [[a, b] for a in (3, 4) for b in (1, 2, 3)]
+        assert page.get("texts('.matches')") == ["6 of 15 points match."]
+        assert page.get("plot._fullData[0].dimensions[0].constraintrange.length") == 2
+
+        page.press("[name=Scatter]")
+        dots = page.get("[plot.data[0].x, plot.data[0].y]")
+        assert dots == [[31, 32, 33, 41, 42, 43], [3, 6, 9, 4, 8, 12]]
+        page.click(42, 8)
+        assert page.get("all('.array')[0].data[0].y") == [2, 6, 10]
+        assert page.get("texts('.chosen pre')") == [f"{MARKUP} 4.0 2.0"]
+        assert MARKUP in page.get("texts('.chosen dd')")
+        assert page.get("texts('.kept a')") == ["page.html"]
+        kept = page.get("all('.kept a')[0].href")
+
+        page.press(".chips button")
+        page.press("[name=Table]")
+        assert page.get("texts('.rows th')")[-1] == "Run time (s)"
+        page.press("th [name=z]")
+        page.press("th [name=z]")
+        rows = page.get(CELLS)
+        assert rows[:3] + rows[-1:] == [[5, 3], [4, 3], [5, 2], [2, 2]]
+        for name, value in {"column": "status", "equals": "failed"}.items():
+            page.set(name, value)
+        page.press("form button")
+        assert page.get(CELLS) == [[2, 2]]
+        page.press(".rows tbody tr")
+        assert page.get("texts('.chosen .alert')") == [f"ValueError: {MARKUP} (model.py, line 6)"]
+        assert "Traceback" in page.get("texts('.chosen pre')[0]")
+        assert page.get("[all('main img').length, errors]") == [0, []]
+
+        page.open(kept)
+        seen = page.send("Runtime.evaluate", expression="`${document.title} ${origin}`")
+        assert seen["result"]["value"] == "kept null"
+
+
+def test_a_running_sweep_fills_in(project, served, tmp_path):
+    gate = socket.create_server(("127.0.0.1", 0))
+    project.write("model.py", WAITS)
+    project.study(s=f"grid: {{a: [1, 2, 3]}}, fixed: {{port: {gate.getsockname()[1]}}}")
+    with gate, browser(tmp_path) as page:
+        page.open(served())
+        assert page.get("texts('.progress')") == ["0 of 3 points are done."]
+        process = project.start("run", "study.yaml", "results/s.zarr", "--cores", "2")
+        try:
+            page.run("await until(() => plot.data?.[0].y[0]);")
+            assert page.get("plot.data[0].y") == [10, None, None]
+        finally:
+            gate.close()
+            finish(process)
+        page.run("await until(() => plot.data[0].y.every(Boolean));")
+        assert page.get("[plot.data[0].y, texts('.progress')]") == [
+            [10, 20, 30],
+            ["3 of 3 points are done."],
+        ]
