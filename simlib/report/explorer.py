@@ -89,7 +89,6 @@ def table(dataset: xr.Dataset, room: int, query: Mapping[str, Any] = {}) -> dict
     return {
         "dims": list(dataset.attrs["sweep_dims"]),
         "shape": status.shape,
-        "counts": np.bincount(status.ravel(), minlength=3).tolist(),
         "complete": complete,
         "matching": int(matches.sum()),
         "ranked": _FIRST_ROWS,

@@ -87,7 +87,8 @@ class Snapshot:
         self._sweep, self._results_dir = study.sweeps[name], study.results_dir
         job = SweepJob.of(self._sweep, study.results_dir)
         has_store = inside(study.results_dir, job.store / ".zmetadata")
-        if has_store and job.is_whole():
+        self._is_whole = has_store and job.is_whole()
+        if self._is_whole:
             dataset = open_store(job.store)
         else:
             dataset = from_cache(self._sweep, study, lazy=True)
@@ -106,7 +107,11 @@ class Snapshot:
             described = {"units": "s", "long_name": "Run time"}
             dataset = dataset.assign_coords({explorer.RUN_TIME: (status.dims, times_s, described)})
         found = explorer.table(dataset, explorer.VALUES_PER_TABLE, query)
-        return found | {"version": self.version, "notice": self.notice}
+        return found | {
+            "version": self.version,
+            "notice": self.notice,
+            "progress": self._progress(),
+        }
 
     def arrays(self, name: str, positions: list[int]) -> dict[str, Any]:
         """Return `explorer.arrays`."""
@@ -127,6 +132,15 @@ class Snapshot:
             "time_s": None if math.isnan(time_s) else time_s,
             "files": self._kept_files(place),
         }
+
+    def _progress(self) -> str:
+        waiting, done, failed = np.bincount(self._dataset["status"].values.ravel(), minlength=3)
+        is_store = self._is_whole or self.notice
+        excluded = waiting if is_store else self._sweep.left_out
+        text = f"{done:,} of {waiting + done + failed - excluded:,} points are done"
+        text += " so far" * bool(self._sweep.steered and not is_store)
+        text += f", and {failed:,} failed" * bool(failed)
+        return f"{text}." + f" Excluded: {excluded:,}." * bool(excluded)
 
     def _kept_files(self, place: tuple[Any, ...]) -> list[dict[str, str]]:
         folders = self._dataset.get("files")

@@ -15,6 +15,7 @@ import re
 import secrets
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -37,6 +38,7 @@ _PAGE_POLICY = (
 # `sandbox` gives a kept HTML or SVG file an origin of its own, and no scripts.
 _FILE_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _SWEEPS_IN_MEMORY = 2
+_WARM_UP_S = 3
 _LARGEST_QUESTION_BYTES = 10_000_000
 
 
@@ -45,11 +47,18 @@ class Viewer:
 
     def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
         self._path, self._overrides = path, {**overrides, "report": ""}
-        self.results_dir = Path(read_study(path, self._overrides).settings.results_dir).expanduser()
+        study = read_study(path, self._overrides)
+        self.results_dir = Path(study.settings.results_dir).expanduser()
+        self._first = next(iter(study.sweeps))
         self.token = secrets.token_urlsafe(24)
         self._results = functools.lru_cache(_SWEEPS_IN_MEMORY)(
             functools.partial(Results, path, self._overrides)
         )
+
+    def warm_up(self) -> None:
+        """Open the first sweep. The page will say what is wrong with it, if anything is."""
+        with suppress(Exception):
+            self._results(self._first).now()
 
     def page(self, nonce: str) -> str:
         """Return the page, whose scripts carry `nonce`."""
@@ -106,6 +115,7 @@ async def serve(viewer: Viewer, port: int, ready: Callable[[str], None]) -> None
         raise SimlibError(f"cannot listen on port {port}: {error.strerror}") from None
     server.add_sockets(sockets)
     try:
+        await asyncio.wait([asyncio.wrap_future(thread.submit(viewer.warm_up))], timeout=_WARM_UP_S)
         ready(f"http://127.0.0.1:{sockets[0].getsockname()[1]}/?token={viewer.token}")
         await asyncio.Event().wait()
     finally:

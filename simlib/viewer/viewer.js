@@ -19,11 +19,11 @@ async function showSweep() {
   let version, outdated = "";
 
   async function table(query) {
-    const data = await ask({ sweep, what: "table", query }), [waiting, done, failed] = data.counts;
-    // A later answer to another query must not hide from the loop below that all else is stale too.
+    const data = await ask({ sweep, what: "table", query });
+    // Only a refresh takes a new version, since it also redraws the selected point.
     version ??= data.version;
     notice.textContent = outdated = data.notice;
-    progress.textContent = `${counted(done)} of ${counted(waiting + done + failed)} points are done${failed ? `, and ${counted(failed)} failed` : ""}.`;
+    progress.textContent = data.progress;
     return data;
   }
   box.explorer = new Explorer(box, {

@@ -117,7 +117,7 @@ def test_without_a_store_a_trace_is_read_from_the_cache_when_it_is_asked_for(
         fill(self, part, *arguments)
 
     monkeypatch.setattr(Variable, "fill", noting)
-    assert results.now().table({})["counts"] == [0, 6, 0]
+    assert results.now().table({})["progress"] == "6 of 6 points are done."
     assert results.now().arrays("noise", [5])["values"] == [pytest.approx(noise[2, 1], rel=1e-5)]
     assert [size for name, size in filled if name == "noise"] == [1]
     shortest = results.now().arrays("noise", [1, 4])["values"][0]
@@ -132,8 +132,8 @@ def test_the_points_of_a_search_have_their_logs(project, run, results):
 
 
 def test_it_follows_an_edit_and_calls_the_old_store_out_of_date(project, run, results):
-    project.study(s="grid: {a: [1, 2]}")
-    assert results.now().table({})["counts"] == [2, 0, 0]
+    project.study(s="grid: {a: [1, 2, 3]}, exclude: a > 2")
+    assert results.now().table({})["progress"] == "0 of 2 points are done. Excluded: 1."
     run("grid: {a: [1, 2]}")
     assert results.now().table({})["notice"] == ""
     project.write("helper.py", "def offset():\n    return 500.0\n")
@@ -142,6 +142,18 @@ def test_it_follows_an_edit_and_calls_the_old_store_out_of_date(project, run, re
     run("grid: {a: [1, 2]}")
     new = results.now().table({})
     assert (column(new, "y"), new["notice"]) == ([600.001, 700.001], "")
+
+
+@pytest.mark.slow
+def test_a_store_is_used_without_the_cache_and_not_through_a_link_outside(project, results):
+    project.study(s="grid: {a: [1, 2]}")
+    project.run("results/s.zarr")
+    shutil.rmtree(project.folder / "results" / "cache")
+    found = results.now().table({})
+    assert (column(found, "y"), found["notice"]) == ([100.001, 200.001], "")
+    store = project.folder / "results" / "s.zarr"
+    store.symlink_to(store.rename(project.folder / "elsewhere.zarr"))
+    assert Results(project.folder / "study.yaml", {}, "s").now().table({})["progress"][0] == "0"
 
 
 def test_a_bad_port_is_refused(project, capsys):
