@@ -6,7 +6,7 @@ A point's *position* is its number in the store's order. Datasets come from `alo
 
 import importlib.util
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +51,7 @@ def script(page: Path) -> str:
 
 
 def embedded(datasets: Mapping[str, xr.Dataset], room: int = VALUES_PER_REPORT) -> dict[str, Any]:
-    """Return up to `room` values in all of the stores that have something to draw, by name.
+    """Return, by name, the data of the stores that have something to draw: `room` values at most.
 
     Single values come first, and arrays share the rest. What a small one leaves goes to the larger.
     """
@@ -86,6 +86,7 @@ def table(dataset: xr.Dataset, room: int, query: Mapping[str, Any] = {}) -> dict
     if "sort" in query and not complete:
         positions = np.union1d(positions, _first(dataset, matches, *query["sort"]))
     names = variables.outputs(dataset, 1) + variables.outputs(dataset, 2)
+    spikes = _spikes(dataset) if names else {}
     return {
         "dims": list(dataset.attrs["sweep_dims"]),
         "shape": status.shape,
@@ -94,7 +95,8 @@ def table(dataset: xr.Dataset, room: int, query: Mapping[str, Any] = {}) -> dict
         "ranked": _FIRST_ROWS,
         "positions": positions.tolist(),
         "columns": [_column(dataset, name, role, positions) for name, role in roles.items()],
-        "arrays": [_describe_array(dataset, name) for name in names],
+        "arrays": [_describe_array(dataset, name, spikes) for name in names],
+        "spikes": spikes,
         **_errors(dataset, positions[status.ravel()[positions] == FAILED]),
         "first": _first_view(dataset),
     }
@@ -120,7 +122,8 @@ def arrays(dataset: xr.Dataset, name: str, positions: Sequence[int], room: int) 
         if used <= room or not len(chosen):
             break
         most = len(chosen) * room // used
-    values = [_listed(_shortened(row, steps), 6) for row in _rows(dataset, output, chosen)]
+    extremes = max(steps) > 1 and _is_trace(name, steps, _spikes(dataset))
+    values = [_listed(_shortened(r, steps, extremes), 6) for r in _rows(dataset, output, chosen)]
     return {"positions": chosen.tolist(), "values": values, "axes": along, "size": used}
 
 
@@ -158,7 +161,7 @@ def _read(dataset: xr.Dataset, name: str) -> tuple[np.ndarray, list[str] | None]
     ):
         codes, distinct = pd.factorize(variable.to_numpy().ravel(), use_na_sentinel=False)
         texts = np.array(
-            list(map(str, _STATUS[distinct] if name == "status" else distinct)), object
+            list(map(_text, _STATUS[distinct] if name == "status" else distinct)), object
         )
         in_order, places = np.unique(texts, return_inverse=True)
         values, words = places[codes].reshape(variable.shape).astype(float), in_order.tolist()
@@ -243,7 +246,17 @@ def _own_axes(dataset: xr.Dataset, name: str) -> list[xr.DataArray]:
     return [dataset[axis.dims[-1]] if axis.name == name else axis for axis in axes]
 
 
-def _describe_array(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+def _spikes(dataset: xr.Dataset) -> dict[str, str]:
+    from simlib.report.spike_plots import spike_outputs  # It imports Matplotlib.
+
+    return spike_outputs(dataset)
+
+
+def _is_trace(name: str, steps: Sequence[int], spikes: Mapping[str, str]) -> bool:
+    return len(steps) == 1 and name not in (*spikes, *spikes.values())
+
+
+def _describe_array(dataset: xr.Dataset, name: str, spikes: Mapping[str, str]) -> dict[str, Any]:
     axes = _own_axes(dataset, name)
     steps = _steps([axis.shape[-1] for axis in axes])
     described = [
@@ -252,8 +265,8 @@ def _describe_array(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     ]
     note = ""
     if max(steps) > 1:
-        note = f"One value of each block of {' × '.join(map(str, steps))} is drawn."
-        if len(steps) == 1:
+        note = f"One of each {' × '.join(map(str, steps))} values is drawn."
+        if _is_trace(name, steps, spikes):
             note = f"Of each {2 * steps[0]:,} samples, the lowest and the highest are drawn."
     return _described(dataset[name]) | {"axes": described, "note": note}
 
@@ -269,9 +282,9 @@ def _steps(shape: Sequence[int]) -> list[int]:
     return steps
 
 
-def _shortened(values: np.ndarray, steps: Sequence[int]) -> np.ndarray:
-    """Return fewer values. A trace keeps its extremes, or spikes would be lost."""
-    if len(steps) > 1 or steps[0] == 1:
+def _shortened(values: np.ndarray, steps: Sequence[int], extremes: bool) -> np.ndarray:
+    """Return fewer values. A trace keeps its `extremes`, or its spikes would be lost."""
+    if not extremes:
         return values[tuple(slice(None, None, step) for step in steps)]
     starts = np.arange(0, len(values), 2 * steps[0])
     pairs = np.stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)], axis=1)
@@ -281,7 +294,7 @@ def _shortened(values: np.ndarray, steps: Sequence[int]) -> np.ndarray:
     return short
 
 
-def _rows(dataset: xr.Dataset, array: xr.DataArray, positions: np.ndarray) -> Any:
+def _rows(dataset: xr.Dataset, array: xr.DataArray, positions: np.ndarray) -> Iterator[np.ndarray]:
     """Yield an array at each of some points, as floats unless it is text."""
     shape, variable = dataset["status"].shape, array.variable
 
@@ -316,11 +329,15 @@ def _listed(values: np.ndarray, digits: int) -> list[Any]:
     """Return rounded numbers for JSON, which has no NaN or infinity; or text."""
     values = values.ravel()
     if values.dtype.kind != "f":
-        return [str(value)[:_LONGEST_TEXT] for value in values]
+        return [_text(value)[:_LONGEST_TEXT] for value in values]
     found: list[Any] = [float(f"{value:.{digits}g}") for value in values.tolist()]
     for place in np.flatnonzero(~np.isfinite(values)).tolist():
         found[place] = None if np.isnan(values[place]) else str(values[place])
     return found
+
+
+def _text(value: object) -> str:
+    return str(np.datetime_as_string(value, "auto") if isinstance(value, np.datetime64) else value)
 
 
 def _errors(dataset: xr.Dataset, failed: np.ndarray) -> dict[str, Any]:

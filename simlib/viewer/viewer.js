@@ -2,21 +2,30 @@
 const token = new URLSearchParams(location.search).get("token");
 
 async function ask(question) {
-  const response = await fetch("/ask", { method: "POST", headers: { "X-Token": token }, body: JSON.stringify(question) })
-    .catch(() => { throw new SourceError("simlib view is no longer running."); });
+  const response = await fetch("/ask", {
+    method: "POST",
+    headers: { "X-Token": token },
+    body: JSON.stringify(question),
+  }).catch(() => {
+    throw new SourceError("simlib view is no longer running.");
+  });
   if (!response.ok) throw new SourceError(await response.text());
   return response.json();
 }
 
 async function showSweep() {
-  const links = [...document.querySelectorAll("nav a")], link = links.find(each => each.hash === location.hash) ?? links[0];
+  const links = [...document.querySelectorAll("nav a")],
+    link = links.find(each => each.hash === location.hash) ?? links[0];
   for (const each of links) each.ariaCurrent = each === link;
   link.scrollIntoView({ block: "nearest", inline: "nearest" });
   for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
-  const sweep = link.textContent, box = element("div", { className: "explorer" });
-  const progress = element("p", { className: "quiet progress" }, "Reading…"), notice = element("p", { className: "alert" });
+  const sweep = link.textContent,
+    box = element("div", { className: "explorer" });
+  const progress = element("p", { className: "quiet progress" }, "Reading…"),
+    notice = element("p", { className: "alert" });
   document.querySelector("main").replaceChildren(element("h1", {}, sweep), progress, notice, box);
-  let version, outdated = "";
+  let version,
+    outdated = "";
 
   async function table(query) {
     const data = await ask({ sweep, what: "table", query });

@@ -19,7 +19,8 @@ def simulate(a: float = 1.0, b: float = 1.0):
         raise ValueError("{MARKUP}")
     with open("page.html", "w") as file:
         file.write("<title>kept</title><script>document.title = 'ran'</script>")
-    return {{"y": 10 * a + b, "z": a * b, "v_mv": a * np.arange(3) + b, "word": "{MARKUP}"}}
+    arrays = {{"v_mv": a * np.arange(3) + b, "spike_times_ms": [a, 9.0], "spike_neurons": [7, 3]}}
+    return {{"y": 10 * a + b, "z": a * b, "word": "{MARKUP}", **arrays}}
 """
 WAITS = """
 import contextlib, socket
@@ -67,7 +68,8 @@ def test_filtering_sorting_and_clicking(project, run, served, tmp_path, monkeypa
         dots = page.get("[plot.data[0].x, plot.data[0].y]")
         assert dots == [[31, 32, 33, 41, 42, 43], [3, 6, 9, 4, 8, 12]]
         page.click(42, 8)
-        assert page.get("all('.array')[0].data[0].y") == [2, 6, 10]
+        raster, trace = page.get("all('.array').map(({ data }) => [data[0].x, data[0].y])")
+        assert (raster, trace) == ([[4, 9], [7, 3]], [[0, 1, 2], [2, 6, 10]])
         assert page.get("texts('.chosen pre')") == [f"{MARKUP} 4.0 2.0"]
         assert MARKUP in page.get("texts('.chosen dd')")
         assert page.get("texts('.kept a')") == ["page.html"]

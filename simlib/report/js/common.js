@@ -1,13 +1,19 @@
 // What the explorer's views share: elements, scales, and the points that explorer.py hands over.
-const BLUE = "#0072B2", VERMILION = "#D55E00", RUN_TIME = "run time";
+const BLUE = "#0072B2",
+  VERMILION = "#D55E00",
+  RUN_TIME = "run time";
 // Plotly reads some HTML in its labels, and names and messages are the user's text.
 const escaped = text => String(text).replace(/[&<>]/g, c => `&#${c.charCodeAt(0)};`);
-const shown = value => value === null ? "NaN" : typeof value === "number" ? String(+value.toPrecision(12)) : value;
-const short = value => typeof value === "number" ? String(+value.toPrecision(4)) : value;
+function shown(value, digits = 12) {
+  if (typeof value !== "number") return value ?? "NaN";
+  const rounded = +value.toPrecision(digits);
+  return Math.abs(rounded) < 1e12 ? String(rounded) : rounded.toExponential();
+}
+const short = value => shown(value, 4);
 const counted = number => number.toLocaleString("en");
-const finite = value => Number.isFinite(value) ? value : null;
+const finite = value => (Number.isFinite(value) ? value : null);
 const range = length => Array.from({ length }, (_, i) => i);
-const ascending = (a, b) => a < b ? -1 : a > b ? 1 : 0;
+const ascending = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
 const distinct = values => [...new Set(values)].filter(value => value !== null).sort(ascending);
 const named = (items, name) => items.find(item => item.name === name);
 // Up to about `most` evenly spaced places among so many.
@@ -16,7 +22,9 @@ const some = (length, most) => range(length).filter(i => i % Math.ceil(length / 
 // Whether numbers span more than a factor, with most of them near the lower end.
 function suitsLog(values, factor) {
   const numbers = Float64Array.from(values.filter(Number.isFinite)).sort();
-  const low = numbers[0], high = numbers.at(-1), middle = numbers[numbers.length >> 1];
+  const low = numbers[0],
+    high = numbers.at(-1),
+    middle = numbers[numbers.length >> 1];
   return low > 0 && high / low > factor && middle < low + (high - low) / 4;
 }
 
@@ -28,33 +36,74 @@ function element(tag, properties, ...children) {
 }
 
 function menu(name, label, options, chosen, change) {
-  const items = options.map(item => element("option", { selected: item === chosen }, item ? item.name : "(none)"));
+  const items = options.map(item =>
+    element("option", { selected: item === chosen }, item ? item.name : "(none)"),
+  );
   const onchange = event => change(options[event.target.selectedIndex]?.name);
   return element("label", {}, label, element("select", { name, onchange }, ...items));
 }
 
-const titled = variable => ({ title: { text: escaped(variable.label), standoff: 10 }, automargin: true, zeroline: false, exponentformat: "e" });
+const titled = variable => ({
+  title: { text: escaped(variable.label), standoff: 10 },
+  automargin: true,
+  zeroline: false,
+  exponentformat: "e",
+});
 
 // Return an axis's layout, and where a value goes on it. Text is evenly spaced, and numbers if `even`.
 function scale(variable, values, { even = false, logFrom = 30 } = {}) {
-  if (!even && !variable.text) return { layout: { ...titled(variable), type: suitsLog(values, logFrom) ? "log" : "linear" }, of: finite };
-  const names = distinct(values), places = new Map(names.map((name, i) => [name, i])), tickvals = some(names.length, 10);
+  if (!even && !variable.text)
+    return {
+      layout: { ...titled(variable), type: suitsLog(values, logFrom) ? "log" : "linear" },
+      of: finite,
+    };
+  const names = distinct(values),
+    places = new Map(names.map((name, i) => [name, i])),
+    tickvals = some(names.length, 10);
   const ticks = { tickvals, ticktext: tickvals.map(i => escaped(short(names[i]))) };
-  return { layout: { ...titled(variable), type: "linear", ...ticks }, ticks, of: value => places.get(value) ?? null, count: names.length };
+  return {
+    layout: { ...titled(variable), type: "linear", ...ticks },
+    ticks,
+    of: value => places.get(value) ?? null,
+    count: names.length,
+  };
 }
 
-const colours = (variable, ticks) => ({ colorscale: "Viridis", colorbar: { title: { text: escaped(variable.label), side: "right" }, thickness: 14, ...ticks } });
+const colours = (variable, ticks) => ({
+  colorscale: "Viridis",
+  colorbar: { title: { text: escaped(variable.label), side: "right" }, thickness: 14, ...ticks },
+});
 
 let hasWebGL;
-const webGL = () => hasWebGL ??= Boolean(document.createElement("canvas").getContext("webgl"));
-const dotType = count => count > 3000 && webGL() ? "scattergl" : "scatter";
+const webGL = () => (hasWebGL ??= Boolean(document.createElement("canvas").getContext("webgl")));
+const dotType = count => (count > 3000 && webGL() ? "scattergl" : "scatter");
 
 function drawPlot(box, traces, layout) {
-  const hoverlabel = { bgcolor: "white", bordercolor: "#56616b", font: { color: "#1c2228", size: 12 }, align: "left" };
-  box.style.height = `${layout.height ?? 420}px`;  // Or the plot collapses when the window is resized.
-  return Plotly.react(box, traces,
-    { height: 420, margin: { t: 30, r: 20, b: 50, l: 50 }, hovermode: "closest", showlegend: false, hoverlabel, ...layout },
-    { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] });
+  const hoverlabel = {
+    bgcolor: "white",
+    bordercolor: "#56616b",
+    font: { color: "#1c2228", size: 12 },
+    align: "left",
+  };
+  box.style.height = `${layout.height ?? 420}px`; // Or the plot collapses when the window is resized.
+  return Plotly.react(
+    box,
+    traces,
+    {
+      height: 420,
+      margin: { t: 30, r: 20, b: 50, l: 50 },
+      hovermode: "closest",
+      showlegend: false,
+      hoverlabel,
+      ...layout,
+    },
+    {
+      responsive: true,
+      displaylogo: false,
+      showSendToCloud: false,
+      modeBarButtonsToRemove: ["select2d", "lasso2d"],
+    },
+  );
 }
 
 // The single values of some points. A point's `row` is its place here, and its `position` that in the store.
@@ -62,7 +111,11 @@ class Points {
   constructor(data) {
     Object.assign(this, data);
     const infinite = { inf: Infinity, "-inf": -Infinity };
-    for (const column of this.columns) if (!column.text) column.values = column.values.map(value => typeof value === "string" ? infinite[value] : value);
+    for (const column of this.columns)
+      if (!column.text)
+        column.values = column.values.map(value =>
+          typeof value === "string" ? infinite[value] : value,
+        );
     this.rows = range(this.positions.length);
     this.total = this.shape.reduce((a, b) => a * b, 1);
     this.listed = this.columns.filter(column => column.role !== "files");
@@ -70,9 +123,15 @@ class Points {
     this.strides = this.dims.map((_, i) => this.shape.slice(i + 1).reduce((a, b) => a * b, 1));
   }
 
-  withRole(role) { return this.columns.filter(column => column.role === role); }
-  size(dim) { return this.shape[this.dims.indexOf(dim)]; }
-  error(row) { return this.messages[this.errors[this.positions[row]]]; }
+  withRole(role) {
+    return this.columns.filter(column => column.role === role);
+  }
+  size(dim) {
+    return this.shape[this.dims.indexOf(dim)];
+  }
+  error(row) {
+    return this.messages[this.errors[this.positions[row]]];
+  }
 
   index(position, dim) {
     const i = this.dims.indexOf(dim);
@@ -81,13 +140,24 @@ class Points {
 
   // A filter lists what a column may be: words, ranges, or null for no value.
   passing(filters) {
-    const tests = [...filters].map(([name, allowed]) => [named(this.columns, name).values, allowed]);
-    const admits = (item, value) => Array.isArray(item) ? value !== null && item[0] <= value && value <= item[1] : item === value;
-    return this.rows.filter(row => tests.every(([values, allowed]) => allowed.some(item => admits(item, values[row]))));
+    const tests = [...filters].map(([name, allowed]) => [
+      named(this.columns, name).values,
+      allowed,
+    ]);
+    const admits = (item, value) =>
+      Array.isArray(item) ? value !== null && item[0] <= value && value <= item[1] : item === value;
+    return this.rows.filter(row =>
+      tests.every(([values, allowed]) => allowed.some(item => admits(item, values[row]))),
+    );
   }
 }
 
 // Return a map from a position to that point's array and its axes, given what `arrays` returns.
 function unpacked({ positions, values, axes }) {
-  return new Map(positions.map((position, i) => [position, { values: values[i], axes: axes.map(axis => axis.values[axis.which[i]]) }]));
+  return new Map(
+    positions.map((position, i) => [
+      position,
+      { values: values[i], axes: axes.map(axis => axis.values[axis.which[i]]) },
+    ]),
+  );
 }
