@@ -86,7 +86,7 @@ def _results_in_export(header: list[str], headings: Headings) -> list[str]:
 def _has_unit(parameter: Parameter) -> bool:
     """Say whether a parameter is a single number with a unit."""
     kinds = set(options(parameter.type))
-    untyped = kinds == {Any} and not isinstance(parameter.default, Unset)
+    untyped = kinds == {Any} and not isinstance(parameter.default, Unset | str)
     return parameter.unit != "1" and (untyped or kinds <= {int, float})
 
 

@@ -54,6 +54,8 @@ def replacing(path: Path) -> Iterator[Path]:
                 path.rename(old)
         new.replace(path)
     finally:
+        if old.exists() and not path.exists():
+            old.rename(path)
         remove(new)
         remove(old)  # Last, since a large folder takes a while.
 
