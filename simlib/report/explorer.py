@@ -124,7 +124,8 @@ def arrays(dataset: xr.Dataset, name: str, positions: Sequence[int], room: int) 
         most = len(chosen) * room // used
     extremes = max(steps) > 1 and _is_trace(name, steps, _spikes(dataset))
     values = [_listed(_shortened(r, steps, extremes), 6) for r in _rows(dataset, output, chosen)]
-    return {"positions": chosen.tolist(), "values": values, "axes": along, "size": used}
+    found = {"positions": chosen.tolist(), "values": values, "axes": along}
+    return found | {"size": used, "note": _note(steps, extremes)}
 
 
 def _roles(dataset: xr.Dataset) -> dict[str, str]:
@@ -263,12 +264,19 @@ def _describe_array(dataset: xr.Dataset, name: str, spikes: Mapping[str, str]) -
         _described(axis) | {"dims": axis.dims[-1:], "own": own, "size": -(-axis.shape[-1] // step)}
         for own, (axis, step) in enumerate(zip(axes, steps, strict=True))
     ]
-    note = ""
-    if max(steps) > 1:
-        note = f"One of each {' × '.join(map(str, steps))} values is drawn."
-        if _is_trace(name, steps, spikes):
-            note = f"Of each {2 * steps[0]:,} samples, the lowest and the highest are drawn."
-    return _described(dataset[name]) | {"axes": described, "note": note}
+    is_trace = _is_trace(name, steps, spikes)
+    # How many samples of a trace each of its values stands for.
+    step = steps[0] if is_trace else 1
+    note = _note(steps, is_trace)
+    return _described(dataset[name]) | {"axes": described, "note": note, "step": step}
+
+
+def _note(steps: Sequence[int], is_trace: bool) -> str:
+    if max(steps) == 1:
+        return ""
+    if is_trace:
+        return f"Of each {2 * steps[0]:,} samples, the lowest and the highest are drawn."
+    return f"One of each {' × '.join(map(str, steps))} values is drawn."
 
 
 def _steps(shape: Sequence[int]) -> list[int]:

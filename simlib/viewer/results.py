@@ -3,7 +3,7 @@
 import functools
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -113,9 +113,14 @@ class Snapshot:
             "progress": self._progress(),
         }
 
-    def arrays(self, name: str, positions: list[int]) -> dict[str, Any]:
-        """Return `explorer.arrays`."""
-        return explorer.arrays(self._dataset, name, positions, explorer.VALUES_PER_TABLE)
+    def arrays(self, name: str, positions: list[int], window: Sequence[int] = ()) -> dict[str, Any]:
+        """Return `explorer.arrays`; of a trace, perhaps only a `window` from a start to a stop."""
+        dataset, dim = self._dataset, self._dataset[name].dims[-1]
+        if window:
+            samples = np.arange(dataset.sizes[dim])[slice(*window)]
+            dataset = dataset.isel({dim: slice(*window)})
+            dataset = dataset if dim in dataset.coords else dataset.assign_coords({dim: samples})
+        return explorer.arrays(dataset, name, positions, explorer.VALUES_PER_TABLE)
 
     def point(self, position: int) -> dict[str, Any]:
         """Return a point's error, log and run time, and its kept files from the results folder."""

@@ -84,7 +84,8 @@ class Viewer:
             case "table":
                 return results.now().table(question["query"])
             case "arrays":
-                return results.now().arrays(question["name"], question["positions"])
+                window = question.get("window", ())
+                return results.now().arrays(question["name"], question["positions"], window)
             case "point":
                 point = results.now().point(question["position"])
                 for file in point["files"]:

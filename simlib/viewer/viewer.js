@@ -38,7 +38,8 @@ async function showSweep() {
   box.explorer = new Explorer(box, {
     live: true,
     table,
-    arrays: (output, positions) => ask({ sweep, what: "arrays", name: output.name, positions }),
+    arrays: (output, positions, window) =>
+      ask({ sweep, what: "arrays", name: output.name, positions, window }),
     point: position => ask({ sweep, what: "point", position }),
   });
   await box.explorer.idle;

@@ -96,6 +96,20 @@ def test_filtering_sorting_and_clicking(project, run, served, tmp_path, monkeypa
         assert seen["result"]["value"] == "kept null"
 
 
+def test_zooming_in_on_a_long_trace_shows_its_samples(project, run, served, tmp_path):
+    project.write("model.py", "def simulate():\n    return {'v': [i % 7 for i in range(50_000)]}")
+    run("seeds: 1")
+    with browser(tmp_path) as page:
+        page.open(served())
+        page.press("[name=Table]")
+        page.press(".rows tbody tr")
+        assert page.get("all('.array')[0].data[0].x.length") <= explorer.VALUES_PER_ARRAY
+        page.run("await Plotly.relayout(all('.array')[0], {'xaxis.range': [30000, 30020]});")
+        x, y = page.get("all('.array').map(({ data }) => [data[0].x, data[0].y])[0]")
+        assert set(range(30_000, 30_021)) <= set(x)
+        assert (y, page.get("texts('.arrays .links')")) == ([i % 7 for i in x], [""])
+
+
 def test_a_running_sweep_fills_in(project, served, tmp_path):
     gate = socket.create_server(("127.0.0.1", 0))
     project.write("model.py", WAITS)

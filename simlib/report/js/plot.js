@@ -150,7 +150,7 @@ class PlotView {
     this.note = [
       output.note,
       lacking
-        ? `The arrays of ${counted(lacking)} of these ${counted(done.length)} points are left out.`
+        ? `The arrays of ${counted(lacking)} of these ${counted(done.length)} points are left out${this.explorer.source.live ? "" : "; simlib view has all"}.`
         : "",
     ].join(" ");
     for (const row of rows) {

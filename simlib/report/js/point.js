@@ -98,7 +98,37 @@ async function pointDetails(explorer, position) {
       ),
     );
   }
-  return { parts, draw: () => Promise.all(plots.map(drawArray)) };
+  const draw = async plot => {
+    await drawArray(plot);
+    if (source.live && plot.output.step > 1) followZoom(explorer, position, plot);
+  };
+  return { parts, draw: () => Promise.all(plots.map(draw)) };
+}
+
+// A long trace comes shortened. When the user zooms in, ask for the samples that are in view.
+function followZoom(explorer, position, { output, box }) {
+  const places = box.data[0].x,
+    note = box.nextSibling;
+  if (output.axes[0].text) return;
+  note.append(" Zoom in to see more.");
+  const fetchWindow = async () => {
+    const { autorange, range: ends } = box.layout.xaxis,
+      [low, high] = ends.toSorted(ascending);
+    const near = range(places.length).filter(
+      i =>
+        places[i] !== null &&
+        Math.max(places[i], places[i + 1] ?? places[i]) >= low &&
+        Math.min(places[i], places[i + 1] ?? places[i]) <= high,
+    );
+    const window =
+      autorange || !near.length ? [] : [near[0] * output.step, (near.at(-1) + 2) * output.step];
+    const found = await explorer.source.arrays(output, [position], window),
+      array = unpacked(found).get(position);
+    if (!array || !box.isConnected) return;
+    note.textContent = found.note && `${found.note} Zoom in to see more.`;
+    await Plotly.restyle(box, { x: [array.axes[0].map(finite)], y: [array.values.map(finite)] });
+  };
+  box.on("plotly_relayout", () => explorer.queue(() => box.isConnected && fetchWindow()));
 }
 
 function drawArray({ output, array, box, isRaster, neurons }) {
