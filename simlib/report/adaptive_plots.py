@@ -13,6 +13,7 @@ from simlib.report import style
 from simlib.report.axes import arrange, label, legend_beside, logarithmic, place, text
 from simlib.report.variables import TEXT, real
 from simlib.storage.store import DONE
+from simlib.study.findings import is_met
 
 _MOST_PARAMETERS = 48
 _BEST: dict[str, Any] = {
@@ -89,9 +90,10 @@ def _best_so_far(dataset: xr.Dataset, ax: Axes) -> None:
 
 
 def _misses(dataset: xr.Dataset, ax: Axes) -> None:
-    misses = dataset.attrs["search"]["best"]["misses"]
+    search = dataset.attrs["search"]
+    misses = search["best"]["misses"]
     rows, values = np.arange(len(misses)), np.array(list(misses.values()), dtype=float)
-    colours = [style.BLUE if abs(value) <= 1 else style.VERMILION for value in values]
+    colours = [style.BLUE if is_met(search, name) else style.VERMILION for name in misses]
     ax.axvspan(-1, 1, color="0.92", lw=0)
     ax.axvline(0, color=style.GREY, lw=0.6)
     ax.hlines(rows, 0, values, colours)

@@ -49,6 +49,15 @@ def parameter_table(fit: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     return rows
 
 
+def is_met(fit: Mapping[str, Any], target: str) -> bool:
+    """Say whether the best point is within a target's tolerance.
+
+    Noise whose SD is the tolerance gives an array a miss of about 1, as often above as below.
+    """
+    is_array = isinstance(fit["targets"][target]["value"], list)
+    return bool(abs(fit["best"]["misses"][target]) <= (1.2 if is_array else 1))
+
+
 def findings(attrs: Mapping[str, Any], when: str = "") -> list[str]:
     """Return the result of a store's search or inference, line by line, without its warnings."""
     fit = fit_in(attrs)
