@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from simlib.commands.common import add_study_arguments, print_table, study_of
 from simlib.errors import StudyError
+from simlib.history import attempts
 from simlib.history.records import History, Run, Unavailable, Version
 from simlib.source.loading import Model
 from simlib.utils import files
@@ -65,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
             for fingerprint, run_name, is_recent in _in_runs(history, args.keep_runs):
                 older[fingerprint] = f"unused since {run_name}"
                 used |= {fingerprint: f"kept for {run_name}"} if is_recent else {}
+            for fingerprint in _in_attempts(history, args.keep_runs):
+                used.setdefault(fingerprint, "kept for an unfinished run")
         used |= dict.fromkeys(_in_stores(results_dir), "used by a store")
         for sweep in (sweep for study in studies for sweep in study.sweeps.values()):
             used |= dict.fromkeys(_versions(sweep.model, Points.of_sweep(sweep)), "in use")
@@ -123,6 +126,14 @@ def _in_runs(history: History, keep_runs: int) -> Iterator[tuple[str, str, bool]
     good = [last_good[sweep] for sweep in run.sweeps if keep_runs and sweep in last_good]
     for version, name, is_kept in (*good, *needs):
         yield from ((folder.rpartition("-")[2], name, is_kept) for folder in version.cache)
+
+
+def _in_attempts(history: History, keep_runs: int) -> list[str]:
+    """Return the fingerprints of unfinished work since the last run that is too old to keep."""
+    if not keep_runs:
+        return []
+    too_old = max(history.numbers()[:-keep_runs], default=0)
+    return [each for each, number in attempts.unfinished(history).items() if number > too_old]
 
 
 def _versions(model: Model, points: "Points") -> Iterator[str]:

@@ -6,6 +6,8 @@ files, the manifests of stores, and each `Version` of a sweep as JSON.
 """
 
 import json
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -44,6 +46,11 @@ class Run:
     report_files: dict[str, str] = field(default_factory=dict)
     verdicts: dict[str, list[str]] = field(default_factory=dict)
     judged: bool = True
+
+    @property
+    def finished(self) -> dict[str, str]:
+        """Those of `sweeps` that were up to date when the run ended."""
+        return {name: each for name, each in self.sweeps.items() if name not in self.unfinished}
 
     def line(self) -> str:
         """Return the words by which a report or a figure names this run."""
@@ -107,6 +114,16 @@ class History:
         except (ValueError, KeyError, TypeError, AttributeError):
             raise Unavailable(f"the record {path} is damaged") from None
         raise Unavailable(f"the record {path} has format {found}, which needs a newer simlib")
+
+    def latest_first(self) -> Iterator[Run]:
+        """Yield the runs whose records can be read."""
+        for number in reversed(self.numbers()):
+            with suppress(Unavailable):
+                yield self.run(number)
+
+    def last(self) -> Run | None:
+        """Return the last run whose record can be read."""
+        return next(self.latest_first(), None)
 
     def save(self, run: Run) -> None:
         """Write a run's record, unless it is there already."""

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from simlib.errors import RunError
-from simlib.history import studies
+from simlib.history import attempts, studies
 from simlib.history.git import Checkout, checkout_of
 from simlib.history.records import History, Run, Unavailable
 from simlib.history.versions import save_sources
@@ -38,8 +38,11 @@ def _begin(plan: Plan, sweeps: Collection[str], due: Collection[str]) -> None:
     history, path = plan.history, plan.study.path
     studies.register(plan.results_dir, path, plan.suffix)
     others = [name for name in sweeps if name not in due]
+    number = max(history.numbers(), default=0) + 1
+    models = [job.sweep.model for name, job in plan.sweeps.items() if name in due]
+    attempts.begin(history, number, (model.code.fingerprint for model in models))
     start = {
-        "number": max(history.numbers(), default=0) + 1,
+        "number": number,
         "date": datetime.now().astimezone().isoformat(timespec="seconds"),
         "study_text": history.put(path.read_bytes()) if path.is_file() else "",
         "checkout": checkout_of(path.parent),
@@ -75,6 +78,16 @@ def end(plan: Plan) -> None:
     with suppress(OSError):  # On a full disk, the job's own message says more.
         update(plan)
         files.remove(_start_file(plan.history))
+        attempts.end(plan.history, _finished(plan.history))
+
+
+def _finished(history: History) -> set[str]:
+    """Return the fingerprints of the sweeps that the last record has as finished."""
+    with suppress(Unavailable):
+        if run := history.last():
+            folders = (f for each in run.finished.values() for f in history.version(each).cache)
+            return {folder.rpartition("-")[2] for folder in folders}
+    return set()
 
 
 def _as_it_stands(plan: Plan, start: dict[str, Any], last: Run, reporting: bool) -> Run:

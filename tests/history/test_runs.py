@@ -15,6 +15,9 @@ from simlib.history import studies
 from simlib.history.git import checkout_of
 from simlib.history.records import History
 from simlib.storage import outdated
+from simlib.study.study import load_study
+from simlib.workflow import recording
+from simlib.workflow.plan import Plan
 from tests.project import HELPER, ROOT, contents
 
 SAMPLE = ROOT / "tests" / "data" / "record-format-1"
@@ -121,6 +124,29 @@ def test_a_typo_and_a_prune_lose_nothing(project, record, command, monkeypatch):
     said = command("diff", status=2)
     assert "+    return 1.0" in said
     assert "s: cannot be compared, since the points of run 1 are no longer in the cache" in said
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_the_points_of_a_run_that_finished_no_sweep_are_kept(project, record, command, killed):
+    project.study(s="grid: {a: [1, 2]}")
+    project.write("stage.py", "def first(a: float = 1.0):\n    return {'y': a}\n")
+    plan = Plan(load_study(Path("study.yaml"), {}))
+    recording.begin(plan, ["s"], ["s"])
+    for model in (
+        "model.py:simulate",
+        "stage.py:first",
+    ):  # The plan does not name an input's model.
+        simlib.run_sweep(model, grid={"a": [1]}, cores=1)
+    if not killed:
+        recording.end(plan)
+    project.write("helper.py", HELPER.replace("0.0", "zerro"))
+    assert command("cache", "--prune").count("kept for an unfinished run") == 2
+    record()
+    assert "Nothing was deleted" in command("cache", "--prune", "--keep-runs", 1)
+    assert "kept for" not in command("cache", "--keep-runs", 0)
+    project.write("helper.py", HELPER.replace("0.0", "1.0"))
+    record()
+    assert "kept for" not in command("cache", "--keep-runs", 1)
 
 
 def test_a_sweep_that_a_run_left_outdated_is_not_passed_off_as_its_result(project, record):

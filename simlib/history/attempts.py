@@ -1,0 +1,42 @@
+"""Note the versions of models that runs worked on without finishing, so that pruning spares them.
+
+A run that finishes no sweep has no record and no number. Its work is noted under the number that
+the next record gets, in the file `attempts` beside the records.
+"""
+
+import json
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+
+from simlib.history.records import History
+from simlib.utils import files
+
+
+def begin(history: History, number: int, fingerprints: Iterable[str]) -> None:
+    """Note the models that a run sets out to compute. It may be killed at any time after this."""
+    versions = unfinished(history) | dict.fromkeys(fingerprints, number)
+    _save(history, versions=versions, running=number, before=sorted(_cached(history)))
+
+
+def end(history: History, finished: Collection[str]) -> None:
+    """Forget the versions that a record now accounts for, and those that have no points."""
+    left = _cached(history).difference(finished)
+    _save(history, versions={each: n for each, n in unfinished(history).items() if each in left})
+
+
+def unfinished(history: History) -> dict[str, int]:
+    """Return the number of the run that last worked on each version, by its fingerprint."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        noted = json.loads((history.folder / "attempts").read_bytes())
+        # The models that give inputs to others are not known until the run is under way.
+        new = _cached(history).difference(noted["before"]) if "running" in noted else ()
+        return dict(noted["versions"]) | {each: noted["running"] for each in sorted(new)}
+    return {}
+
+
+def _cached(history: History) -> set[str]:
+    return {path.name.rpartition("-")[2] for path in history.results_dir.glob("cache/*-*")}
+
+
+def _save(history: History, **noted: object) -> None:
+    files.write(history.folder / "attempts", json.dumps(noted).encode())
