@@ -66,7 +66,12 @@ def _of_run(history: History, number: int, name: str) -> "xr.Dataset":
 
     run = history.run(number)
     if name in run.unfinished:
-        raise Unavailable(f"run {number} did not finish the sweep {name!r}; choose another run")
+        what = "was not asked for" if name in run.skipped else "did not finish"
+        earlier = history.last_with(name, number)
+        hint = (
+            f"run {earlier.number} is the last before it" if earlier else "there is no earlier run"
+        )
+        raise Unavailable(f"run {number} {what} the sweep {name!r}; {hint} that has it")
     if name not in run.sweeps:
         with within(f"run {number}"):
             raise unknown("sweep", name, run.sweeps)

@@ -41,9 +41,11 @@ def run(args: argparse.Namespace) -> int:
     for each in (old, new):
         edits = f" to {', '.join(each.uncommitted)}" if each.uncommitted else ""
         print(f"{each.line()}{edits} ({each.date[:16].replace('T', ' ')})")
-        if each.unfinished:
-            names = ", ".join(each.unfinished)
-            print(f"  It did not finish {names}; earlier results stand in, if there are any.")
+        for name in each.unfinished:
+            what = "was not asked for" if name in each.skipped else "did not finish"
+            earlier = history.last_with(name, each.number) if name in each.sweeps else None
+            instead = f"; the results of run {earlier.number} stand in" if earlier else ""
+            print(f"  It {what} {name}{instead}.")
         if not each.judged:
             print("  It did not judge the claims; earlier verdicts stand in.")
     changes = Changes(history, old, new)
@@ -53,16 +55,21 @@ def run(args: argparse.Namespace) -> int:
     lines, status = _values(history, changes)
     _section("Values", lines)
     _section("Verdicts", changes.claims())
-    if not status:
-        print("\nNo value differs.")
-    return status
+    if status:
+        return status
+    if not changes.compared:
+        print("\nNo values were compared: no sweep has results from both runs.")
+        return 2
+    others = ", ".join(changes.not_compared)
+    print(f"\nNo value differs{f' in the sweeps compared. Not compared: {others}' * bool(others)}.")
+    return 0
 
 
 def _values(history: History, changes: Changes) -> tuple[list[str], int]:
     from simlib.history.results import dataset_of, manifest_of
     from simlib.history.values import Side, compare
 
-    lines, status = [], 0
+    lines, status = [f"{name}: not compared" for name in changes.not_compared], 0
     for name, versions in changes.pairs.items():
         if versions[0].manifest == versions[1].manifest:
             continue

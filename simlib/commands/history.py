@@ -39,9 +39,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _changed(history: History, before: Run | None, this: Run) -> str:
     parts = [Changes(history, before, this).summary() if before else "the first run"]
-    made = [version for name, version in this.sweeps.items() if name not in this.unfinished]
-    if failed := sum(history.version(version).failed for version in made):
+    if failed := sum(history.version(version).failed for version in this.finished.values()):
         parts.append(f"{count(failed, 'point')} failed")
-    if this.unfinished:
-        parts.append(f"{count(len(this.unfinished), 'sweep')} not finished")
+    if broken_off := set(this.unfinished) - set(this.skipped):
+        parts.append(f"{count(len(broken_off), 'sweep')} not finished")
+    if this.skipped:
+        parts.append(f"{count(len(this.skipped), 'sweep')} not asked for")
     return "; ".join(parts)

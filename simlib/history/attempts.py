@@ -30,7 +30,7 @@ def unfinished(history: History) -> dict[str, int]:
         noted = json.loads((history.folder / "attempts").read_bytes())
         # The models that give inputs to others are not known until the run is under way.
         new = _cached(history).difference(noted["before"]) if "running" in noted else ()
-        return dict(noted["versions"]) | {each: noted["running"] for each in sorted(new)}
+        return dict(noted["versions"]) | dict.fromkeys(sorted(new), noted["running"])
     return {}
 
 

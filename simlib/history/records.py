@@ -29,9 +29,10 @@ class Run:
     """One run of a study. Files are named from the study's folder, and given by their hashes.
 
     `sweeps` has the hash of each sweep's `Version`. For those in `unfinished`, which the run did
-    not bring up to date, that is the one of the run before. Likewise `verdicts` are of an earlier
-    run unless `judged`. They have the verdict and the measured value, by claim. `report_key`
-    changes with the code of figures and claims, whose own files are in `report_files`.
+    not bring up to date, that is the one of the run before; it was not asked for those in
+    `skipped`. Likewise `verdicts` are of an earlier run unless `judged`. They have the verdict and
+    the measured value, by claim. `report_key` changes with the code of figures and claims, whose
+    own files are in `report_files`.
     """
 
     number: int
@@ -42,6 +43,7 @@ class Run:
     uncommitted: list[str] = field(default_factory=list)
     sweeps: dict[str, str] = field(default_factory=dict)
     unfinished: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
     report_key: str = ""
     report_files: dict[str, str] = field(default_factory=dict)
     verdicts: dict[str, list[str]] = field(default_factory=dict)
@@ -124,6 +126,11 @@ class History:
     def last(self) -> Run | None:
         """Return the last run whose record can be read."""
         return next(self.latest_first(), None)
+
+    def last_with(self, sweep: str, before: int) -> Run | None:
+        """Return the last run before this number that has a sweep as finished."""
+        runs = (run for run in self.latest_first() if run.number < before)
+        return next((run for run in runs if sweep in run.finished), None)
 
     def save(self, run: Run) -> None:
         """Write a run's record, unless it is there already."""

@@ -108,6 +108,7 @@ def _as_it_stands(plan: Plan, start: dict[str, Any], last: Run, reporting: bool)
         commit=Checkout(*start["checkout"]).commit,
         sweeps={name: known[name] for name in stamps if name in known},
         unfinished=[name for name in stamps if name not in made],
+        skipped=start["left_outdated"],
         verdicts=verdicts,
         judged=not verdicts or bool(claims and claims.get("sweeps", {}).items() <= made.items()),
     )

@@ -12,8 +12,9 @@ import xarray as xr
 
 import simlib
 from simlib.history import studies
+from simlib.history.changes import Changes
 from simlib.history.git import checkout_of
-from simlib.history.records import History
+from simlib.history.records import History, Run
 from simlib.storage import outdated
 from simlib.study.study import load_study
 from simlib.workflow import recording
@@ -149,14 +150,55 @@ def test_the_points_of_a_run_that_finished_no_sweep_are_kept(project, record, co
     assert "kept for" not in command("cache", "--keep-runs", 1)
 
 
-def test_a_sweep_that_a_run_left_outdated_is_not_passed_off_as_its_result(project, record):
+def test_a_sweep_that_a_run_left_outdated_is_not_passed_off_as_its_result(project, record, command):
     project.study(s="grid: {a: [1]}", other="grid: {a: [2]}")
     record()
     project.write("helper.py", HELPER.replace("0.0", "1.0"))
     record(only=["s"])
     assert read(run=2).y == 101.001
-    with pytest.raises(simlib.StudyError, match="run 2 did not finish the sweep 'other'"):
+    with pytest.raises(simlib.StudyError, match="not asked for the sweep 'other'; run 1 is the"):
         read("other", run=2)
+    assert command("history").endswith("helper.py; 1 sweep not asked for\n")
+    said = command("diff", status=1)
+    assert "It was not asked for other; the results of run 1 stand in." in said
+    assert "other: not compared" in said
+
+
+def test_a_renamed_sweep_is_compared_only_if_it_is_beyond_doubt(project, record, command):
+    project.study(old="grid: {a: [1]}")
+    record()
+    project.study(new="grid: {a: [1]}")
+    project.write("helper.py", HELPER.replace("0.0", "1.0"))
+    record()
+    assert "helper.py; renamed old to new" in command("history")
+    assert re.search(r"\+    return 1.0.*new: y moved", command("diff", status=1), re.S)
+
+    project.study(third="grid: {a: [2]}")
+    project.write("helper.py", HELPER.replace("0.0", "2.0"))
+    record()
+    said = command("diff", status=2)
+    assert re.search(r"\+    return 2.0.*third: not compared.*No values were compared", said, re.S)
+    project.study(third="grid: {a: [2]}", more="grid: {a: [2]}")
+    record()
+    assert "No value differs in the sweeps compared. Not compared: more." in command("diff")
+
+
+def test_claims_are_followed_through_new_words_and_numbers(tmp_path):
+    yes, no = ["reproduced", "1"], ["not reproduced", "2"]
+
+    def changes(new):
+        old = {"report 1. Small": yes, "report 2. Even": yes}
+        return Changes(History(tmp_path), Run(1, verdicts=old), Run(2, verdicts=new))
+
+    reworded = changes({"report 1. Tiny": no, "report 2. Even": yes})
+    assert reworded.summary() == "1 verdict"
+    assert list(reworded.claims()) == [
+        'report 1. Tiny (was "Small"): reproduced (1) -> not reproduced (2)'
+    ]
+    assert changes({"report 1. Even": no}).summary() == "1 verdict; removed 1 claim"
+    assert changes({"report 1. Even": yes, "report 2. Tiny": no}).summary() == (
+        "added 1 claim; removed 1 claim"
+    )
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
