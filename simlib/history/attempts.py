@@ -28,9 +28,11 @@ def unfinished(history: History) -> dict[str, int]:
     """Return the number of the run that last worked on each version, by its fingerprint."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         noted = json.loads((history.folder / "attempts").read_bytes())
-        # The models that give inputs to others are not known until the run is under way.
-        new = _cached(history).difference(noted["before"]) if "running" in noted else ()
-        return dict(noted["versions"]) | dict.fromkeys(sorted(new), noted["running"])
+        versions = dict(noted["versions"])
+        if "running" in noted:  # Models that give inputs to others are not known at the start.
+            new = _cached(history).difference(noted["before"])
+            versions |= dict.fromkeys(sorted(new), noted["running"])
+        return versions
     return {}
 
 
