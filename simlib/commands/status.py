@@ -10,6 +10,7 @@ from simlib.study.findings import findings, warnings_of
 from simlib.study.inherit import fit_in
 from simlib.workflow.lock import is_running
 from simlib.workflow.plan import Plan, SweepJob
+from simlib.workflow.stores import left_behind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +34,10 @@ def run(args: argparse.Namespace) -> int:
     for name, state in zip(plan.sweeps, states, strict=True):
         for remark in filter(None, state.remarks):
             print(f"{name}: {remark}")
-        if outdated.is_marked(store := plan.sweeps[name].store):
+        if state.store == "out of date" and outdated.is_marked(store := plan.sweeps[name].store):
             print(f"{name}: {store} is from an earlier run, and stays until a new one is whole")
+    for each in left_behind(plan):
+        print(f"{each.store} is of a sweep that the study no longer has; no run updates it.")
     if is_running(plan.results_dir):
         print(f"A run is using {plan.results_dir}.")
     return 0

@@ -167,6 +167,14 @@ class History:
         entries: dict[str, Any] = json.loads(self.required(name))
         return Version(**entries)
 
+    def files_of(self, run: Run) -> dict[str, str]:
+        """Return the hash of each file that a run's record names."""
+        used = run.report_files | ({run.study: run.study_text} if run.study_text else {})
+        for version in (*run.sweeps.values(), *run.finished.values()):
+            with suppress(Unavailable):
+                used |= self.version(version).files
+        return used
+
     def required(self, name: str) -> bytes:
         """Return an object, or raise `Unavailable`."""
         if (content := self.get(name)) is None:

@@ -1,4 +1,4 @@
-"""Mark a store that a run has set out to replace. It stays readable until the new one is whole."""
+"""Mark a store that a run has found out of date. It stays readable until a new one is whole."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +14,7 @@ def mark(store: Path) -> None:
 
 
 def unmark(store: Path) -> None:
-    """Note that a store has been written anew."""
+    """Note that a store has been written anew, or is up to date again."""
     files.remove(_path(store))
 
 

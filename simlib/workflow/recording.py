@@ -132,10 +132,7 @@ def _differs(before: Run, run: Run) -> bool:
 def _uncommitted(plan: Plan, start: dict[str, Any], run: Run) -> list[str]:
     if not run.commit:
         return []
-    used = run.report_files | ({run.study: run.study_text} if run.study_text else {})
-    for version in run.sweeps.values():
-        with suppress(Unavailable):
-            used |= plan.history.version(version).files
+    used = plan.history.files_of(run)
     code = [name for name, content in used.items() if plan.history.has(content)]
     return Checkout(*start["checkout"]).uncommitted(plan.study.path.parent, code, used)
 

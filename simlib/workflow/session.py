@@ -20,7 +20,7 @@ from simlib.study.textfile import note_defining_file
 from simlib.utils import files
 from simlib.utils.messages import erase_bar, say
 from simlib.worker.pool import supervisors
-from simlib.workflow import drawing, recording
+from simlib.workflow import drawing, recording, stores
 from simlib.workflow.arguments import Arguments, find_arguments
 from simlib.workflow.jobs import Jobs
 from simlib.workflow.lock import locked
@@ -116,6 +116,8 @@ class Session:
             self._plan = rules.present_plan()
         self._outdated = [p for p in rules.outdated(self._plan) if not snakemake.is_forced(p)]
         snakemake.force(self._outdated)
+        if snakemake.executes():
+            stores.set_marks(self._plan)
         snakemake.add_handlers(self._start, self._finish)
 
     def _check_dag(self) -> None:
@@ -156,6 +158,7 @@ class Session:
             files.clear_unfinished(place)
         self._due = [name for name, each in rules.sweep_files.items() if each.store in due]
         self._explain_options()
+        stores.warn_of_overwriting(plan, self._due)
         for name in self._due:
             files.remove(rules.sweep_files[name].stamps)
             outdated.mark(rules.sweep_files[name].store)

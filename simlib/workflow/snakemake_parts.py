@@ -81,6 +81,10 @@ class Snakemake:
         """Say whether this is the process that the user started, and not one of its jobs."""
         return bool(self._workflow.is_main_process)
 
+    def executes(self) -> bool:
+        """Say whether jobs are to be run, and not only listed or drawn."""
+        return self._workflow.executor_plugin is not None and not self._workflow.dryrun
+
     def runs_jobs_here(self) -> bool:
         """Say whether every job's body will run in a thread of this process."""
         workflow = self._workflow

@@ -7,7 +7,7 @@ import pytest
 from simlib.cli import main
 from simlib.errors import RunError
 from simlib.study.study import load_study
-from simlib.workflow import recording
+from simlib.workflow import recording, stores
 from simlib.workflow.jobs import Jobs
 from simlib.workflow.plan import Plan
 
@@ -17,9 +17,11 @@ def record(project, monkeypatch):
     """Run a study's due sweeps as the workflow does, without Snakemake; return what went wrong."""
     monkeypatch.chdir(project.folder)
 
-    def record_(only=None):
-        plan = Plan(load_study(Path("study.yaml"), {}))
+    def record_(only=None, study="study.yaml"):
+        plan = Plan(load_study(Path(study), {}))
         due = only or plan.due_sweeps
+        stores.set_marks(plan)
+        stores.warn_of_overwriting(plan, due)
         recording.begin(plan, plan.sweeps, due)
         with closing(Jobs(plan, Event())) as jobs:
             for name in due:

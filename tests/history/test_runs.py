@@ -133,10 +133,8 @@ def test_the_points_of_a_run_that_finished_no_sweep_are_kept(project, record, co
     project.write("stage.py", "def first(a: float = 1.0):\n    return {'y': a}\n")
     plan = Plan(load_study(Path("study.yaml"), {}))
     recording.begin(plan, ["s"], ["s"])
-    for model in (
-        "model.py:simulate",
-        "stage.py:first",
-    ):  # The plan does not name an input's model.
+    # The plan does not name the second, as with a model that gives inputs.
+    for model in ("model.py:simulate", "stage.py:first"):
         simlib.run_sweep(model, grid={"a": [1]}, cores=1)
     if not killed:
         recording.end(plan)
@@ -162,6 +160,31 @@ def test_a_sweep_that_a_run_left_outdated_is_not_passed_off_as_its_result(projec
     said = command("diff", status=1)
     assert "It was not asked for other; the results of run 1 stand in." in said
     assert "other: not compared" in said
+
+
+def test_a_run_marks_the_stores_that_it_was_not_asked_for(project, record, command):
+    project.study(s="grid: {a: [1]}", other="grid: {a: [2]}")
+    record()
+    for offset, is_stale in (("1.0", True), ("0.0", False)):
+        project.write("helper.py", HELPER.replace("0.0", offset))
+        record(only=["s"])
+        assert outdated.is_marked(Path("results/other.zarr")) == is_stale
+    assert "no longer has" not in command("status")
+    project.study(s="grid: {a: [1]}")
+    assert "other.zarr is of a sweep that the study no longer has" in command("status")
+
+
+def test_a_store_of_another_study_is_not_replaced_in_silence(project, record, capsys):
+    project.write("other.yaml", project.study(s="grid: {a: [1]}").read_text())
+    record(study="other.yaml")
+    record(only=["s"])
+    project.study(s="grid: {a: [2]}", t="grid: {a: [3]}")
+    record()
+    record(study="other.yaml")
+    said = capsys.readouterr().err
+    assert re.findall(r"replaces results/s.zarr, which (\S+) wrote", said) == ["study.yaml"]
+    record(only=["t"])
+    assert not outdated.is_marked(Path("results/s.zarr"))
 
 
 def test_a_renamed_sweep_is_compared_only_if_it_is_beyond_doubt(project, record, command):
@@ -202,7 +225,7 @@ def test_claims_are_followed_through_new_words_and_numbers(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_the_commit_and_what_it_lacks_are_recorded_and_git_is_left_alone(project, record):
+def test_the_commit_and_what_it_lacks_are_recorded_and_git_is_left_alone(project, record, command):
     project.study(s="grid: {a: [1]}")
     project.write("notes.txt", "")
     git("init", "-q")
@@ -223,6 +246,15 @@ def test_the_commit_and_what_it_lacks_are_recorded_and_git_is_left_alone(project
     stored = b"".join(contents(project.folder / "results" / "s.zarr").values())
     assert commit[:7].encode() not in stored
     assert run.date[:10].encode() not in stored
+
+    git("commit", "-qam", "All but the helper")
+    assert "holds" not in command("history")
+    git("add", "helper.py")
+    git("commit", "-qm", "The rest")
+    assert f"Commit {git('rev-parse', 'HEAD')[:7]} holds the files of run 1" in command("history")
+    project.write("helper.py", HELPER.replace("0.0", "1.0"))
+    git("commit", "-qam", "An edit")
+    assert "holds" not in command("history")
 
 
 def test_studies_keep_their_suffixes_and_a_renamed_one_its_paths(project):
