@@ -177,13 +177,28 @@ def _column(dataset: xr.Dataset, name: str, role: str, positions: np.ndarray) ->
     variable, (whole, words) = dataset[name], _read(dataset, name)
     taken = whole.flat[positions]
     if words is None:
-        # Parameters keep more digits, since refined points lie close together.
-        exact = role == "axis" or variable.dtype.kind in "iu"
-        values = _listed(taken, 3 if name == RUN_TIME else 12 if exact else 6)
+        values = _listed(taken, _digits(variable, role))
     else:
         longest = None if role == "files" else _LONGEST_TEXT
         values = [None if math.isnan(i) else words[int(i)][:longest] for i in taken.tolist()]
     return _described(variable) | {"role": role, "text": words is not None, "values": values}
+
+
+def _digits(variable: xr.DataArray, role: str | None) -> int:
+    """Parameters keep more digits, since refined points lie close together."""
+    exact = role == "axis" or variable.dtype.kind in "iu"
+    return 3 if variable.name == RUN_TIME else 12 if exact else 6
+
+
+def _between(values: np.ndarray, low: float, high: float, digits: int) -> np.ndarray:
+    """Say which values lie in a range once they are rounded, as the page has them."""
+    values = values.astype(float)
+    for end in filter(math.isfinite, (low, high)):
+        margin = abs(end) * 10.0 ** (1 - digits)
+        near = (values > end - margin) & (values < end + margin)
+        distinct, places = np.unique(values[near], return_inverse=True)
+        values[near] = np.array(_listed(distinct, digits))[places]
+    return (values >= low) & (values <= high)
 
 
 def _described(variable: xr.DataArray) -> dict[str, Any]:
@@ -210,7 +225,8 @@ def _matching(dataset: xr.Dataset, query: Mapping[str, Any]) -> np.ndarray:
                 values, [i for i, w in enumerate(words) if w[:_LONGEST_TEXT] in named]
             )
         for low, high in filter(None, allowed if words is None else ()):
-            passes |= (values >= float(low)) & (values <= float(high))
+            digits = _digits(dataset[name], _roles(dataset).get(name))
+            passes |= _between(values, float(low), float(high), digits)
         matches &= passes
     return matches
 

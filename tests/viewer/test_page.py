@@ -1,6 +1,7 @@
 """The viewer in a real browser."""
 
 import socket
+from itertools import pairwise
 
 import pytest
 
@@ -94,6 +95,23 @@ def test_filtering_sorting_and_clicking(project, run, served, tmp_path, monkeypa
         page.open(kept)
         seen = page.send("Runtime.evaluate", expression="`${document.title} ${origin}`")
         assert seen["result"]["value"] == "kept null"
+
+
+@pytest.mark.parametrize("room", [1000, 40], ids=["all points", "a sample"])
+def test_a_brush_to_the_top_keeps_the_best(project, run, served, tmp_path, monkeypatch, room):
+    monkeypatch.setattr(explorer, "VALUES_PER_TABLE", room)
+    values = "[0, 1, 1.1, 610, 2, 3, 400, 4, 5, 590][a] / 3"
+    project.write("model.py", f"def simulate(a: int = 0):\n    return {{'y': {values}}}")
+    run(f"grid: {{a: {list(range(10))}}}")
+    with browser(tmp_path) as page:
+        page.open(served())
+        page.press("[name=Parallel]")
+        axis = page.get("plot.data[0].dimensions[1]")
+        ticks = zip(axis["tickvals"], axis["ticktext"], strict=True)
+        labelled = [place for place, text in ticks if text.strip("\u200b")]
+        assert min(high - low for low, high in pairwise(labelled)) >= 0.05
+        brush(page, 1, 0.3, 1.1)
+        assert page.get(CELLS) == [[3, 203.333], [6, 133.333], [9, 196.667]]
 
 
 def test_zooming_in_on_a_long_trace_shows_its_samples(project, run, served, tmp_path):

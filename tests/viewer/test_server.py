@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from simlib.cli import main
+from simlib.report import explorer
 from simlib.storage.variable import Variable
 from simlib.viewer.results import Results
 from simlib.viewer.server import Viewer
@@ -122,6 +123,14 @@ def test_without_a_store_a_trace_is_read_from_the_cache_when_it_is_asked_for(
     assert [size for name, size in filled if name == "noise"] == [1]
     shortest = results.now().arrays("noise", [1, 4])["values"][0]
     assert shortest == [pytest.approx(value, rel=1e-5) for value in noise[0, 1, :2]] + [None] * 2
+
+
+def test_a_filter_compares_values_as_the_page_has_them(project, run, results, monkeypatch):
+    monkeypatch.setattr(explorer, "VALUES_PER_TABLE", 16)
+    project.write("model.py", "def simulate(a: int = 1):\n    return {'y': a / 3}")
+    run("grid: {a: [1, 2, 3, 4, 5]}")
+    found = results.now().table({"filters": {"y": [[0.666667, 1.33333]]}})
+    assert (found["complete"], column(found, "a")) == (False, [2, 3, 4])
 
 
 def test_the_points_of_a_search_have_their_logs(project, run, results):

@@ -1,7 +1,9 @@
 // What the explorer's views share: elements, scales, and the points that explorer.py hands over.
 const BLUE = "#0072B2",
   VERMILION = "#D55E00",
-  RUN_TIME = "run time";
+  RUN_TIME = "run time",
+  // The end of a range that takes in all finite values on its side.
+  OPEN = Number.MAX_VALUE;
 // Plotly reads some HTML in its labels, and names and messages are the user's text.
 const escaped = text => String(text).replace(/[&<>]/g, c => `&#${c.charCodeAt(0)};`);
 function shown(value, digits = 12) {

@@ -182,12 +182,17 @@ class Explorer {
         this.chips,
       );
     }
-    const word = item =>
-      item === null
-        ? "none"
-        : Array.isArray(item)
-          ? `${shown(+item[0])} to ${shown(+item[1])}`
-          : item;
+    const span = ([low, high]) =>
+      low === high
+        ? shown(low)
+        : high >= OPEN
+          ? low <= -OPEN
+            ? "any number"
+            : `${shown(low)} or more`
+          : low <= -OPEN
+            ? `${shown(high)} or less`
+            : `${shown(low)} to ${shown(high)}`;
+    const word = item => (Array.isArray(item) ? span(item.map(Number)) : (item ?? "none"));
     const chips = [...this.filters].map(([name, allowed]) =>
       element(
         "button",

@@ -211,27 +211,48 @@ class ParallelView extends TableView {
           3 + Math.max(0, Math.ceil(Math.log10(Math.abs(all.at(-1)) / (all.at(-1) - all[0]))) || 0),
         );
     const value = place => +back(low + place * (high - low)).toPrecision(digits);
+    // The shortest number that parts the lines as this end of a brush does. A brush that reaches
+    // the end of the axis is open there, since the page may not have the most extreme points.
+    const bound = (place, sign) => {
+      if (sign > 0 ? place > 1 - 1e-6 : place < 1e-6) return sign * OPEN;
+      const exact = back(low + place * (high - low));
+      const suits = end =>
+        Math.abs(of(end) - place) < 0.002 &&
+        all.every(each => sign * each <= sign * end === sign * of(each) <= sign * place);
+      return (
+        range(15)
+          .map(i => +exact.toPrecision(i + 1))
+          .find(suits) ?? exact
+      );
+    };
+    // Infinite values are drawn with the missing ones.
+    const infinite = [-Infinity, Infinity]
+      .filter(end => column.values.includes(end))
+      .map(end => [String(end), String(end)]);
     // Plotly snaps a filter to the ticks, so there are many, most of them without a label. It also
     // merges ticks with equal labels, so each gets its own number of invisible characters.
     const ticks =
       column.text || all.length <= 10
         ? distinct([...some(all.length, 100), all.length - 1])
             .filter(i => i >= 0)
-            .map((i, n, { length }) => [
-              of(all[i]),
-              n % Math.ceil(length / 12) ? "" : escaped(short(all[i])),
-            ])
+            .map(i => [of(all[i]), escaped(short(all[i]))])
         : range(101).map(i => [i / 100, i % 25 ? "" : String(value(i / 100))]);
+    // From the top down, a label is left out if it would touch the one above.
+    let above = Infinity;
+    for (const tick of ticks.toReversed())
+      if (above - tick[0] < 0.05) tick[1] = "";
+      else if (tick[1]) above = tick[0];
     const values = column.values.map(of),
+      margin = all.length > 100 ? 0.02 : 0.001,
       lacking = values.includes(NONE),
       clipped = place => Math.min(1.02, Math.max(-0.02, place));
     if (lacking) ticks.unshift([NONE, "none"]);
     const brushed = this.explorer.filters
       .get(column.name)
       ?.map(item =>
-        Array.isArray(item)
+        Array.isArray(item) && !infinite.some(ends => String(ends) === String(item))
           ? item.map(end => clipped(share(there(end)) || 0))
-          : [of(item) - 0.02, of(item) + 0.02],
+          : [of(item) - margin, of(item) + margin],
       );
     return {
       column,
@@ -245,12 +266,12 @@ class ParallelView extends TableView {
         ticktext: ticks.map(([, text], i) => text + "\u200b".repeat(i)),
       },
       allowed: ([from, to]) => [
-        ...(from <= NONE && NONE <= to ? [null] : []),
+        ...(from <= NONE && NONE <= to ? [null, ...infinite] : []),
         ...(column.text || all.length < 2
           ? all.filter(word => from <= of(word) && of(word) <= to)
           : to < 0
             ? []
-            : [[value(from), value(to)]]),
+            : [[bound(from, -1), bound(to, 1)]]),
       ],
     };
   }
