@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the latest log of each point."""
+    """Print the log of each point's present result."""
     from simlib.scheduling.logs import logs_of
 
     study = study_of(args)

@@ -1,24 +1,30 @@
 """What points printed, their tracebacks and their run times, under results/logs.
 
 A log is one line of JSON. Run times differ from run to run, so they are kept here, and not in a
-block or a store.
+block or a store. The cache may have several results of a point, for several states of a file that it
+reads, so each log and each time names the block of its result.
 """
 
+import functools
+import hashlib
 import json
 import math
 import re
 import time
 import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from simlib.storage.block import Block, DamagedBlock, file_name
 from simlib.storage.cache import PointCache
 from simlib.storage.index import Index
 from simlib.study.points import KEY_TYPE, Keys, Points, Positions, describe_position
 from simlib.study.sweep import Sweep
+from simlib.tracing.dependencies import DependencyChecker
 from simlib.utils.messages import say
 
 if TYPE_CHECKING:
@@ -27,7 +33,9 @@ if TYPE_CHECKING:
 
 # What one run keeps for one sweep, of its successful points and again of its failed ones.
 SWEEP_BYTES = 50_000_000
-_TIME = np.dtype([("key", KEY_TYPE), ("time_s", "<f4")])
+# The records of the files *.timed, and of the files *.times of earlier releases.
+_TIME = np.dtype([("key", KEY_TYPE), ("time_s", "<f4"), ("block", "<u4")])
+_OLD_TIME = np.dtype([("key", KEY_TYPE), ("time_s", "<f4")])
 # A model's output must not steer the terminal.
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -41,6 +49,8 @@ class Entry(NamedTuple):
     place: str
     error: str
     text: str
+    # The result's file, from the folder of the cache. Failures and earlier releases name none.
+    block: str = ""
 
     def shown(self) -> str:
         """Return the log under a heading, without control characters."""
@@ -71,14 +81,20 @@ class LogWriter:
     def write(self, request: "Request", positions: Positions, result: "BatchResult") -> None:
         """Keep what the points of a result printed, and how long they took."""
         sweep, lines = request.options.sweep, []
+        model = request.state.cache.folder.name
+        blocks: dict[int, str] = {}
+        tags = np.zeros(len(positions), _TIME["block"])
+        for saved in result.saved:
+            block = f"{model}/{Path(saved.path).name or file_name(saved.content)}"
+            blocks |= dict.fromkeys(saved.indices, block)
+            tags[saved.indices] = _tag(block)
         for place in sorted(result.printed.keys() | result.errors.keys()):
             position, error = int(positions[place]), result.errors.get(place, "")
             if (used := self._bytes.get((sweep, bool(error)), 0)) > SWEEP_BYTES:
                 continue
             key, text = request.keys[position].hex(), result.printed.get(place, "")
-            entry = Entry(
-                key, sweep, request.title, describe_position(request.points, position), error, text
-            )
+            where = describe_position(request.points, position)
+            entry = Entry(key, sweep, request.title, where, error, text, blocks.get(place, ""))
             lines.append(json.dumps(entry) + "\n")
             self._bytes[sweep, bool(error)] = used = used + len(lines[-1])
             if used > SWEEP_BYTES:
@@ -88,9 +104,10 @@ class LogWriter:
         times = np.empty(len(result.times_s), _TIME)
         times["key"] = request.keys[positions[list(result.times_s)]]
         times["time_s"] = list(result.times_s.values())
+        times["block"] = tags[list(result.times_s)]
         # An input's log goes with the sweep that needed it, but its time with its own model.
-        folder = request.options.log_folder.with_name(request.state.cache.folder.name)
-        _append(folder / f"{self._run}.times", times.tobytes())
+        folder = request.options.log_folder.with_name(model)
+        _append(folder / f"{self._run}.timed", times.tobytes())
 
 
 def _append(path: Path, content: bytes) -> None:
@@ -101,43 +118,94 @@ def _append(path: Path, content: bytes) -> None:
                 file.write(content)
 
 
-def run_times_s(folder: Path, keys: Keys) -> np.ndarray:
-    """Return how long each point's last try took, from a `log_folder`; NaN if that is not known."""
-    index, times_s = Index(), []
-    for path in sorted(folder.glob("*.times"), reverse=True):
-        # A killed run may leave part of a record.
-        records = np.fromfile(path, _TIME, path.stat().st_size // _TIME.itemsize)[::-1]
-        index.add(records["key"])
-        times_s.append(records["time_s"])
-    starts = np.cumsum([0, *map(len, times_s)])
-    file, row = index.find(keys)
-    return np.concatenate([*times_s, [np.nan]])[np.where(file < 0, -1, starts[file] + row)]
+def _tag(block: str) -> int:
+    """Return a number other than 0 that stands for a block."""
+    return int.from_bytes(hashlib.sha256(block.encode()).digest()[:4], "little") or 1
 
 
-def log_of(folder: Path, key: bytes) -> Entry | None:
-    """Return one point's last log, from a `log_folder`."""
-    entries = _latest(folder, start=f'["{key.hex()}"')
-    return max(entries, key=entries.__getitem__, default=None)
+class PointLogs:
+    """The logs and run times of the results that the cache now gives for some points.
+
+    A point without a result has those of its failure.
+    """
+
+    def __init__(self, cache: PointCache, results_dir: Path, keys: Keys) -> None:
+        self._folder, self._keys = log_folder(results_dir, cache.folder), keys
+        located = cache.locate(keys)
+        self._numbers = located.block
+        self._blocks = [*(f"{b.path.parent.name}/{b.path.name}" for b in located.blocks), ""]
+        # What names no block may be of another result, unless it is later than all of those.
+        self._others_s = cache.outdated_times_s(keys)
+
+    def owns(self, position: int, entry: Entry, path: Path) -> bool:
+        """Say whether a log of a point, from this file, is of its present result."""
+        block, others_s = self._blocks[self._numbers[position]], self._others_s[position]
+        if entry.error:
+            return not block and bool(others_s < path.stat().st_mtime)
+        return entry.block == block if entry.block else bool(others_s <= _began_s(path))
+
+    def log(self, position: int) -> Entry | None:
+        """Return one point's log."""
+        logged = _entries(self._folder, start=f'["{self._keys[position].hex()}"')
+        return next((e for e, path in reversed(list(logged)) if self.owns(position, e, path)), None)
+
+    def times_s(self) -> np.ndarray:
+        """Return how long each point took; NaN if that is not known."""
+        index, found = Index(), np.full(len(self._keys), np.nan)
+        index.add(self._keys)
+        tags = np.array([_tag(block) if block else 0 for block in self._blocks])[self._numbers]
+        for path in sorted(self._folder.glob("*.time[ds]")):
+            kind = _TIME if path.suffix == ".timed" else _OLD_TIME
+            # A killed run may leave part of a record.
+            records = np.fromfile(path, kind, path.stat().st_size // kind.itemsize)
+            rows = index.find(records["key"])[1]
+            records, rows = records[rows >= 0], rows[rows >= 0]
+            if kind is _TIME:
+                owned = records["block"] == tags[rows]
+            else:
+                owned = self._others_s[rows] <= _began_s(path)
+            found[rows[owned]] = records["time_s"][owned]
+        return found[index.find(self._keys)[1]]
+
+
+def _began_s(path: Path) -> float:
+    """Return when the run that wrote a file began."""
+    began_ns = path.name.partition("-")[0]
+    return int(began_ns) / 1e9 if began_ns.isdecimal() else 0.0
 
 
 def logs_of(sweep: Sweep, results_dir: Path) -> list[Entry]:
     """Return the logs of a sweep's points, in its order, and then those of their inputs."""
     cache = PointCache(results_dir, sweep.model.code, sweep.policy.isolate)
-    entries = _latest(log_folder(results_dir, cache.folder))
-    keys = np.array([bytes.fromhex(entry.key) for entry in entries], dtype=KEY_TYPE)
-    cached = cache.locate(keys).block >= 0
+    logged = list(_entries(log_folder(results_dir, cache.folder)))
+    keys = np.array([bytes.fromhex(entry.key) for entry, _ in logged], dtype=KEY_TYPE)
+    points = PointLogs(cache, results_dir, keys)
+    checker = DependencyChecker(sweep.model.code, results_dir)
+
+    @functools.cache
+    def is_current(block: str) -> bool:
+        path = cache.folder.parent / block
+        with suppress(DamagedBlock):
+            return path.is_file() and not checker.changed(Block(path).dependencies())
+        return False
+
     positions = {}
     if not sweep.is_adaptive:
         mine = Points.of_sweep(sweep).keys()
         positions = {mine[p].hex(): p for p in np.flatnonzero(np.isin(mine, keys)).tolist()}
-    found = []
-    for entry, is_cached in zip(entries, cached, strict=True):
-        is_input = entry.title != entry.sweep
-        if entry.error and is_cached and not is_input:
-            continue  # It has since succeeded, and printed nothing.
-        by_name = is_input or sweep.is_adaptive
-        if entry.sweep == sweep.name if by_name else entry.key in positions:
-            found.append(entry)
+    latest = {}
+    for number, (entry, path) in enumerate(logged):
+        if entry.title == entry.sweep:
+            is_owned = points.owns(number, entry, path)
+        else:  # An input's result lies with its own model.
+            is_owned = not entry.block or is_current(entry.block)
+        if is_owned:
+            latest[entry.key, entry.title.removeprefix(entry.sweep)] = entry
+    found = [
+        entry
+        for (key, as_input), entry in latest.items()
+        if (entry.sweep == sweep.name if as_input or sweep.is_adaptive else key in positions)
+    ]
     return sorted(found, key=lambda entry: positions.get(entry.key, math.inf))
 
 
@@ -152,14 +220,17 @@ def last_failures(cache: PointCache, results_dir: Path, keys: Keys) -> dict[int,
     return {p: failed[keys[p]][0] for p, saved_s in found if saved_s < failed[keys[p]][1]}
 
 
-def _latest(folder: Path, start: str = "") -> dict[Entry, float]:
-    """Return each point's last log among the lines with this `start`, with the time of its file."""
-    entries = {}
+def _latest(folder: Path) -> dict[Entry, float]:
+    """Return each point's last log, with the time of its file."""
+    time_s = functools.cache(lambda path: path.stat().st_mtime)
+    last = {(e.key, e.title.removeprefix(e.sweep)): (e, path) for e, path in _entries(folder)}
+    return {entry: time_s(path) for entry, path in last.values()}
+
+
+def _entries(folder: Path, start: str = "") -> Iterator[tuple[Entry, Path]]:
+    """Yield the logs whose lines have this `start`, oldest first, each with its file."""
     for path in sorted(folder.glob("*.jsonl")):
         with path.open() as lines:
-            time_s = path.stat().st_mtime
             for line in (line for line in lines if line.startswith(start)):
                 with suppress(ValueError, TypeError):  # A killed run may leave half a line.
-                    entry = Entry(*json.loads(line))
-                    entries[entry.key, entry.title.removeprefix(entry.sweep)] = entry, time_s
-    return dict(entries.values())
+                    yield Entry(*json.loads(line)), path

@@ -17,7 +17,7 @@ from simlib.reading import from_cache
 from simlib.report import explorer
 from simlib.scheduling import logs
 from simlib.storage import kept_files
-from simlib.storage.cache import cache_folder
+from simlib.storage.cache import PointCache, cache_folder
 from simlib.storage.store import FAILED, NOT_RUN, open_store
 from simlib.storage.time_axis import along_time
 from simlib.study.points import Keys, Points
@@ -95,9 +95,6 @@ class Snapshot:
             if has_store and (dataset["status"].to_numpy() == NOT_RUN).all():
                 dataset, self.notice = open_store(job.store), _OUTDATED
         self._dataset = along_time(dataset)
-        self._logs = logs.log_folder(
-            study.results_dir, cache_folder(study.results_dir, self._sweep.model.code)
-        )
 
     def table(self, query: Mapping[str, Any]) -> dict[str, Any]:
         """Return `explorer.table`. Run times are read only if the query asks for `times`."""
@@ -127,9 +124,8 @@ class Snapshot:
         place = np.unravel_index(position, self._dataset["status"].shape)
         failed = self._dataset["status"].to_numpy()[place] == FAILED
         entry, time_s = None, math.nan
-        if self._keys is not None:
-            key = self._keys[position : position + 1]
-            entry, time_s = logs.log_of(self._logs, key[0]), float(self._times_s[position])
+        if self._logs:
+            entry, time_s = self._logs.log(position), float(self._times_s[position])
         return {
             "error": str(self._dataset["error"].to_numpy()[place]),
             # A point that has since succeeded without a word still has the log of its failure.
@@ -169,11 +165,20 @@ class Snapshot:
         return Points.of_sweep(known).keys()
 
     @functools.cached_property
+    def _cache(self) -> PointCache:
+        return PointCache(self._results_dir, self._sweep.model.code, self._sweep.policy.isolate)
+
+    @functools.cached_property
+    def _logs(self) -> logs.PointLogs | None:
+        keys = self._keys
+        return None if keys is None else logs.PointLogs(self._cache, self._results_dir, keys)
+
+    @functools.cached_property
     def _times_s(self) -> np.ndarray:
         status = self._dataset["status"].to_numpy().ravel()
-        if self._keys is None:
+        if self._logs is None:
             return np.full(status.size, np.nan)
-        return np.where(status == NOT_RUN, np.nan, logs.run_times_s(self._logs, self._keys))
+        return np.where(status == NOT_RUN, np.nan, self._logs.times_s())
 
 
 def inside(results_dir: Path, path: Path) -> bool:

@@ -23,6 +23,14 @@ def simulate(a: float = 1.0):
         file.write(f"<p>{a}</p>")
     return {"y": a}
 """
+READS = """
+from pathlib import Path
+def simulate(a: float = 1.0):
+    gain = float(Path("gain.txt").read_text())
+    if gain != 3:
+        print("gain", gain)
+    return {"y": gain / a}
+"""
 
 
 def request(address, path, question=None, **headers):
@@ -86,7 +94,7 @@ def test_it_serves_kept_files_in_a_sandbox_and_nothing_outside(project, run, ser
         assert request(address, f"/kept/{twin.key_of(path)}/{path}").status in (403, 404)
 
 
-def test_each_point_has_its_own_last_run_time(project, run, results):
+def test_each_point_has_its_own_run_time(project, run, results):
     project.write("raise-3.0", "")
     project.write("die-4.0", "")
     entries = (
@@ -99,11 +107,43 @@ def test_each_point_has_its_own_last_run_time(project, run, results):
 
     for name in ("raise-3.0", "die-4.0"):
         (project.folder / name).unlink()
-    (times,) = project.folder.glob("results/logs/points/*/*.times")
+    (times,) = project.folder.glob("results/logs/points/*/*.timed")
     times.write_bytes(times.read_bytes() + b"cut off")
     assert run(entries).status.values.tolist() == [1] * 4
     assert results.now().point(3)["time_s"] > 0
     assert results.now().point(2)["log"] == ""
+
+
+def test_a_log_and_a_run_time_are_those_of_the_result_that_is_shown(project, run, results, capsys):
+    project.write("model.py", READS)
+    seen = {}
+    for gain in "12313":
+        project.write("gain.txt", gain)
+        run("grid: {a: [1]}")
+        point = results.now().point(0)
+        assert point["log"] == ("" if gain == "3" else f"gain {gain}.0")
+        assert point["time_s"] == seen.setdefault(gain, point["time_s"]) > 0
+        capsys.readouterr()
+        assert main(["logs", "study.yaml", "s"]) == 0
+        assert re.findall("gain.*", capsys.readouterr().out) == point["log"].splitlines()
+
+
+def test_the_logs_of_earlier_releases_are_read_unless_they_are_in_doubt(project, run, results):
+    project.write("model.py", READS)
+    for gain in "12":
+        project.write("gain.txt", gain)
+        run("grid: {a: [1]}")
+    for path in project.folder.glob("results/logs/points/*/*.jsonl"):
+        path.write_text(json.dumps(json.loads(path.read_text())[:6]) + "\n")
+    for path in project.folder.glob("results/logs/points/*/*.timed"):
+        path.with_suffix(".times").write_bytes(path.read_bytes()[:20])
+        path.unlink()
+    point = results.now().point(0)
+    assert (point["log"], point["time_s"] > 0) == ("gain 2.0", True)
+    project.write("gain.txt", "1")
+    run("grid: {a: [1]}")
+    point = results.now().point(0)
+    assert (point["log"], point["time_s"]) == ("", None)
 
 
 def test_without_a_store_a_trace_is_read_from_the_cache_when_it_is_asked_for(
