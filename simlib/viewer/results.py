@@ -1,14 +1,17 @@
 """The results of one sweep as they are now, for the explorer. Nothing is computed."""
 
 import functools
+import glob
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from simlib.adaptive.resolve import so_far
 from simlib.errors import SimlibError
@@ -16,17 +19,20 @@ from simlib.models.catalog import built_in_models
 from simlib.reading import from_cache
 from simlib.report import explorer
 from simlib.scheduling import logs
-from simlib.storage import kept_files
+from simlib.storage import kept_files, outdated
+from simlib.storage.block import FILE_NAME, Block, DamagedBlock
 from simlib.storage.cache import PointCache, cache_folder
-from simlib.storage.store import FAILED, NOT_RUN, open_store
+from simlib.storage.reasons import why
+from simlib.storage.store import DONE, FAILED, NOT_RUN, open_store
 from simlib.storage.time_axis import along_time
 from simlib.study.points import Keys, Points
 from simlib.study.study import Study, read_study
 from simlib.study.sweep import Sweep
+from simlib.tracing.dependencies import state_of
 from simlib.utils.hashing import digest
 from simlib.workflow.plan import SweepJob
 
-_OUTDATED = "This store is out of date, as the study or its model has changed since."
+_ANY_CHANGE = "the study, its model or a file that it reads has changed"
 
 
 class Results:
@@ -38,17 +44,23 @@ class Results:
         self._edits = ""
         self._needs: list[Path] = []
         self._snapshot: Snapshot | None = None
+        self._written = ""
+        self._read = _FilesRead()
 
     def version(self) -> str:
         """Return a text that changes whenever the results may have."""
         study = self._current_study()
         paths: list[Path] = []
-        for sweep in _with_upstream(study.sweeps[self._name]):
-            job = SweepJob.of(sweep, study.results_dir)
-            cache = cache_folder(study.results_dir, sweep.model.code)
+        jobs = [SweepJob.of(s, study.results_dir) for s in _with_upstream(study.sweeps[self._name])]
+        for job in jobs:
+            cache = cache_folder(study.results_dir, job.sweep.model.code)
             paths += [job.stamps, job.store / ".zmetadata", cache]
             paths += sorted(logs.log_folder(study.results_dir, cache).glob("*"))
-        return self._edits + _state(paths)
+        if (written := self._edits + _state(paths)) != self._written:
+            for job in jobs:
+                self._read.add(job.sweep, (job.record() or {}).get("dependencies", {}))
+            self._written = written
+        return written + self._read.state()
 
     def now(self) -> "Snapshot":
         """Return the results, which are read anew if they have changed."""
@@ -57,6 +69,9 @@ class Results:
             assert self._study
             self._snapshot = None  # Or both would be in memory.
             self._snapshot = Snapshot(self._study, self._name, version)
+            if not self._snapshot.is_whole:
+                for sweep in _with_upstream(self._study.sweeps[self._name]):
+                    self._read.add_cached(sweep, self._study.results_dir)
         return self._snapshot
 
     def _current_study(self) -> Study:
@@ -76,10 +91,41 @@ class Results:
             yield from (Path(f.path) for f in (*sources.modules.values(), *sources.data.values()))
 
 
+class _FilesRead:
+    """The files and listings that points depend on. Watching them opens no file."""
+
+    def __init__(self) -> None:
+        self._paths: dict[str, Path] = {}
+        self._patterns: dict[str, None] = {}
+        self._blocks: set[Path] = set()
+
+    def add(self, sweep: Sweep, dependencies: Mapping[str, str]) -> None:
+        start = sweep.model.code.working_dir
+        for name, state in dependencies.items():
+            kind, _, subject = name.partition(" ")
+            for path in filter(None, (subject, state.partition(" ")[2])):
+                if kind == "listing":
+                    self._patterns[os.path.join(glob.escape(start), path)] = None
+                elif kind in ("file", "module", "status", "assumed") and path not in self._paths:
+                    self._paths[path] = Path(start, path)
+
+    def add_cached(self, sweep: Sweep, results_dir: Path) -> None:
+        """Add those of all blocks, since an edit may also bring one back into use."""
+        for path in set(cache_folder(results_dir, sweep.model.code).glob("*")) - self._blocks:
+            self._blocks.add(path)
+            if FILE_NAME.fullmatch(path.name):
+                with suppress(DamagedBlock):
+                    self.add(sweep, Block(path).dependencies())
+
+    def state(self) -> str:
+        listings = [state_of("listing", pattern) for pattern in self._patterns]
+        return digest(repr([_state(self._paths.values()), listings]).encode())
+
+
 class Snapshot:
     """A sweep's store if that is up to date, and otherwise the points that the cache has so far.
 
-    If the cache has none, an older store is shown, with a `notice`.
+    If the cache has nothing new, an older store is shown. A `notice` says so, and what changed.
     """
 
     def __init__(self, study: Study, name: str, version: str) -> None:
@@ -87,14 +133,27 @@ class Snapshot:
         self._sweep, self._results_dir = study.sweeps[name], study.results_dir
         job = SweepJob.of(self._sweep, study.results_dir)
         has_store = inside(study.results_dir, job.store / ".zmetadata")
-        self._is_whole = has_store and job.is_whole()
-        if self._is_whole:
+        self.is_whole, self._is_old = has_store and job.is_whole(), False
+        if self.is_whole:
             dataset = open_store(job.store)
         else:
             dataset = from_cache(self._sweep, study, lazy=True)
-            if has_store and (dataset["status"].to_numpy() == NOT_RUN).all():
-                dataset, self.notice = open_store(job.store), _OUTDATED
+            if has_store and not (dataset["status"].to_numpy() == DONE).any():
+                old = open_store(job.store)
+                # A failure is remembered through an edit to a data file, and is then no news.
+                if _failures(dataset) <= _failures(old):
+                    dataset, self._is_old = old, True
         self._dataset = along_time(dataset)
+        if self._is_old:
+            self.notice = f"This store is out of date: {self._why() or _ANY_CHANGE}."
+        elif has_store and not (self.is_whole or outdated.is_marked(job.store)):
+            reason = self._why()
+            self.notice = reason and f"Some points have yet to be run: {reason}."
+
+    def _why(self) -> str:
+        sweep = so_far(self._sweep, self._results_dir) or self._sweep
+        keys = np.delete(Points.of_sweep(sweep).keys(), np.array(sweep.excluded, dtype=int))
+        return why(self._results_dir, sweep, self._cache, keys[self._cache.locate(keys).block < 0])
 
     def table(self, query: Mapping[str, Any]) -> dict[str, Any]:
         """Return `explorer.table`. Run times are read only if the query asks for `times`."""
@@ -136,7 +195,7 @@ class Snapshot:
 
     def _progress(self) -> str:
         waiting, done, failed = np.bincount(self._dataset["status"].values.ravel(), minlength=3)
-        is_store = self._is_whole or self.notice
+        is_store = self.is_whole or self._is_old
         excluded = waiting if is_store else self._sweep.left_out
         text = f"{done:,} of {waiting + done + failed - excluded:,} points are done"
         text += " so far" * bool(self._sweep.steered and not is_store)
@@ -159,7 +218,7 @@ class Snapshot:
     @functools.cached_property
     def _keys(self) -> Keys | None:
         """The points' keys in the cache, if they are known. A fit is replayed for them."""
-        known = None if self.notice else so_far(self._sweep, self._results_dir)
+        known = None if self._is_old else so_far(self._sweep, self._results_dir)
         if known is None or known.size != self._dataset["status"].size:
             return None
         return Points.of_sweep(known).keys()
@@ -185,6 +244,10 @@ def inside(results_dir: Path, path: Path) -> bool:
     """Say whether a path leads to a file in the results folder, wherever its links go."""
     real = Path(os.path.realpath(path))
     return real.is_relative_to(os.path.realpath(results_dir)) and real.is_file()
+
+
+def _failures(dataset: xr.Dataset) -> Counter[str]:
+    return Counter(dataset["error"].to_numpy()[dataset["status"].to_numpy() == FAILED].tolist())
 
 
 def _with_upstream(sweep: Sweep) -> list[Sweep]:

@@ -193,6 +193,27 @@ def test_it_follows_an_edit_and_calls_the_old_store_out_of_date(project, run, re
     assert (column(new, "y"), new["notice"]) == ([600.001, 700.001], "")
 
 
+@pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_it_follows_a_data_file_of_a_sweep_with_a_failed_point(project, run, results, whole):
+    project.write("model.py", READS)
+    project.write("gain.txt", "1")
+    if whole:
+        project.study(s="grid: {a: [0, 1, 2]}")
+        finish(project.start("run", "study.yaml", "s"))
+    else:
+        run("grid: {a: [0, 1, 2]}")
+    assert (results.now().is_whole, results.now().notice) == (whole, "")
+    assert results.now() is results.now()
+    project.write("gain.txt", "20")
+    fresh = Results(project.folder / "study.yaml", {}, "s")
+    for each in (results, fresh):
+        old = each.now().table({})
+        assert old["notice"] == "This store is out of date: gain.txt changed."
+        assert column(old, "y") == [None, 1, 0.5]
+    project.write("gain.txt", "1")
+    assert (results.now().notice, fresh.now().notice) == ("", "")
+
+
 @pytest.mark.slow
 def test_a_store_is_used_without_the_cache_and_not_through_a_link_outside(project, results):
     project.study(s="grid: {a: [1, 2]}")
