@@ -128,6 +128,24 @@ def test_zooming_in_on_a_long_trace_shows_its_samples(project, run, served, tmp_
         assert (y, page.get("texts('.arrays .links')")) == ([i % 7 for i in x], [""])
 
 
+def test_words_have_colours_and_an_open_point_follows_an_edit(project, run, served, tmp_path):
+    model = "def simulate(a: int = 0, b: int = 0, seed: int = 0):\n    return {'kind': '%s'[a]}"
+    for words in ("uvw", "xyz"):
+        project.write("model.py", model % words)
+        run("grid: {a: [0, 1, 2], b: [0, 1, 2]}, seeds: 2")
+    with browser(tmp_path) as page:
+        page.open(served())
+        assert page.get("texts('.controls output')") == ["all"]
+        colours = [colour for _, colour in page.get("plot._fullData[0].colorscale")]
+        assert (colours[::2], len(set(colours))) == (colours[1::2], 3)
+        page.press("[name=Table]")
+        page.press(".rows tbody tr")
+        assert "x" in page.get("texts('.chosen dd')")
+        project.write("model.py", model % "uvw")
+        page.run("await until(() => texts('.rows td').includes('u'));")
+        assert "u" in page.get("texts('.chosen dd')")
+
+
 def test_a_running_sweep_fills_in(project, served, tmp_path):
     gate = socket.create_server(("127.0.0.1", 0))
     project.write("model.py", WAITS)

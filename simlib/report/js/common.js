@@ -71,10 +71,17 @@ function scale(variable, values, { even = false, logFrom = 30 } = {}) {
   };
 }
 
-const colours = (variable, ticks) => ({
-  colorscale: "Viridis",
-  colorbar: { title: { text: escaped(variable.label), side: "right" }, thickness: 14, ...ticks },
-});
+// Colours for values on a `scale`: a gradient for numbers, and a colour of its own for each word.
+function colours(variable, { ticks, count } = {}) {
+  const title = { text: escaped(variable.label), side: count ? "top" : "right" },
+    colorbar = { title, thickness: 14, ...ticks };
+  if (!count) return { colorscale: "Viridis", colorbar };
+  const palette = [BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#F0E442", "#555555"];
+  const colour = i => palette[i] ?? `hsl(${Math.round(i * 137.5) % 360}, 55%, 60%)`;
+  const colorscale = range(count).flatMap(i => [i, i + 1].map(end => [end / count, colour(i)]));
+  const [low, high] = [-0.5, count - 0.5];
+  return { colorscale, colorbar, cmin: low, cmax: high, zmin: low, zmax: high };
+}
 
 let hasWebGL;
 const webGL = () => (hasWebGL ??= Boolean(document.createElement("canvas").getContext("webgl")));

@@ -94,9 +94,7 @@ class Explorer {
   }
 
   async draw() {
-    const stale = this.stale,
-      statusOfSelected = () => this.points?.status[this.points.positions.indexOf(this.selected)],
-      before = statusOfSelected();
+    const stale = this.stale;
     this.stale = false;
     if (!this.points || stale) await this.load(this.asked ?? {});
     this.settle();
@@ -158,7 +156,7 @@ class Explorer {
       [...(focusedPart?.querySelectorAll("[name]") ?? [])]
         .find(item => item.name === focus.name)
         ?.focus({ preventScroll: true });
-    if (stale && statusOfSelected() && statusOfSelected() !== before) await this.drawPoint();
+    if (stale) await this.drawPoint();
   }
 
   listen(plot) {
@@ -252,6 +250,9 @@ class Explorer {
     const details = this.points.positions.includes(this.selected)
       ? await pointDetails(this, this.selected)
       : null;
+    // A point that is as it was keeps its zoom while others finish.
+    if (details?.content === this.pointContent) return;
+    this.pointContent = details?.content;
     for (const plot of this.parts.chosen.querySelectorAll(".array")) Plotly.purge(plot);
     this.parts.chosen.replaceChildren(...(details?.parts ?? []));
     await details?.draw();

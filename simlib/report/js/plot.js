@@ -206,7 +206,7 @@ class PlotView {
     const failed = rows.filter(each => points.status[each] === "failed"),
       done = rows.filter(each => points.status[each] === "done");
     const line = v =>
-      `${escaped(v.name)}: ${v.name === "seed" && rows.length > 1 ? `mean of ${arrays?.length ?? done.length}` : escaped(shown(of(v)))}`;
+      `${escaped(v.name)}: ${v.name === "seed" && rows.length > 1 ? `${output.text ? "all" : "mean of"} ${arrays?.length ?? done.length}` : escaped(shown(of(v)))}`;
     const others = arrays
       ? []
       : points.listed.filter(v => v.role !== "axis" && v !== output && v.name !== "status");
@@ -246,7 +246,9 @@ class PlotView {
       );
       label.textContent =
         this.at.get(dim) === MEAN
-          ? "mean"
+          ? output.text
+            ? "all"
+            : "mean"
           : axis && marks.length
             ? shown(marks[0].of(axis))
             : `no. ${this.at.get(dim)}`;
@@ -294,7 +296,7 @@ class PlotView {
       };
       traces = [
         {
-          ...colours(output, z.ticks),
+          ...colours(output, z),
           type: "heatmap",
           hoverinfo: "text",
           hoverongaps: true,
@@ -309,7 +311,7 @@ class PlotView {
       traces = [
         {
           ...dots(valued, height),
-          marker: { ...colours(output, z.ticks), size, color: valued.map(m => z.of(m.value)) },
+          marker: { ...colours(output, z), size, color: valued.map(m => z.of(m.value)) },
         },
         {
           ...dots(

@@ -102,7 +102,8 @@ async function pointDetails(explorer, position) {
     await drawArray(plot);
     if (source.live && plot.output.step > 1) followZoom(explorer, position, plot);
   };
-  return { parts, draw: () => Promise.all(plots.map(draw)) };
+  const content = JSON.stringify([position, parts.map(part => part.outerHTML), more, arrays]);
+  return { parts, content, draw: () => Promise.all(plots.map(draw)) };
 }
 
 // A long trace comes shortened. When the user zooms in, ask for the samples that are in view.

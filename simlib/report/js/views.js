@@ -76,7 +76,7 @@ class ScatterView extends View {
           marker: {
             size: rows.length > 500 ? 4 : 8,
             color: BLUE,
-            ...(colour && { ...colours(this.colour, colour.ticks), color: colour.values }),
+            ...(colour && { ...colours(this.colour, colour), color: colour.values }),
           },
         },
       ],
