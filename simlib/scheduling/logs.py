@@ -1,8 +1,8 @@
 """What points printed, their tracebacks and their run times, under results/logs.
 
 A log is one line of JSON. Run times differ from run to run, so they are kept here, and not in a
-block or a store. The cache may have several results of a point, for several states of a file that it
-reads, so each log and each time names the block of its result.
+block or a store. The cache may have several results of a point, for several states of a file
+that it reads, so each log and each time names the block of its result.
 """
 
 import functools

@@ -199,7 +199,7 @@ def test_it_follows_a_data_file_of_a_sweep_with_a_failed_point(project, run, res
     project.write("gain.txt", "1")
     if whole:
         project.study(s="grid: {a: [0, 1, 2]}")
-        finish(project.start("run", "study.yaml", "s"))
+        project.run("s", status=1)
     else:
         run("grid: {a: [0, 1, 2]}")
     assert (results.now().is_whole, results.now().notice) == (whole, "")
