@@ -128,6 +128,22 @@ def test_a_log_and_a_run_time_are_those_of_the_result_that_is_shown(project, run
         assert re.findall("gain.*", capsys.readouterr().out) == point["log"].splitlines()
 
 
+def test_so_is_the_log_of_an_input(project, run, capsys):
+    staged = """
+from simlib import Result, Run, model
+@model(inputs=lambda a: {"first": Run(source, a=a)})
+def simulate(first: Result, a: float = 1.0):
+    return {"y": first["y"]}
+"""
+    project.write("model.py", READS.replace("simulate", "source") + staged)
+    for gain in "121":
+        project.write("gain.txt", gain)
+        run("grid: {a: [1]}")
+        capsys.readouterr()
+        assert main(["logs", "study.yaml", "s"]) == 0
+        assert re.findall("gain.*", capsys.readouterr().out) == [f"gain {gain}.0"]
+
+
 def test_the_logs_of_earlier_releases_are_read_unless_they_are_in_doubt(project, run, results):
     project.write("model.py", READS)
     for gain in "12":
