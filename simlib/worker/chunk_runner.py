@@ -151,7 +151,7 @@ class ChunkRunner:
         # The seconds that do not count towards the time limit, by the number of the point.
         excused_s: dict[int, float] = {}
         while True:
-            before, limit_s = now, _SUSPENDED_S
+            before, held_s = now, 0.0
             for descriptor, events in poller.poll(1000 * _POLL_S):
                 if descriptor == answer:
                     return
@@ -160,20 +160,25 @@ class ChunkRunner:
                 if events & select.POLLHUP:
                     poller.unregister(descriptor)
                     continue
-                before, limit_s = time.monotonic(), _SLOW_REPORT_S
+                start = time.monotonic()
                 server.serve_report(descriptor, process)
-            if (now := time.monotonic()) - before > limit_s:
+                if (report_s := time.monotonic() - start) > _SLOW_REPORT_S:
+                    held_s += report_s
+            if (now := time.monotonic()) - before > _SUSPENDED_S:
+                held_s = now - before
+            if held_s:
                 number = server.clock.read()[0]
-                excused_s[number] = excused_s.get(number, 0.0) + now - before
+                excused_s[number] = excused_s.get(number, 0.0) + held_s
             if now >= next_check:
                 next_check = now + _POLL_S
-                self._check_point(excused_s)
+                self._check_point(excused_s, now)
                 if preview and self._tracer and now >= next_preview:
                     self._tracer.preview()
                     next_preview = time.monotonic() + _PREVIEW_S
 
-    def _check_point(self, excused_s: dict[int, float]) -> None:
+    def _check_point(self, excused_s: dict[int, float], now: float) -> None:
         number, elapsed_s = self.server.clock.read()
+        elapsed_s = max(0.0, elapsed_s - (time.monotonic() - now))  # It may have been suspended.
         if (limit := self._timeout_s) and elapsed_s - excused_s.get(number, 0.0) > limit:
             shown = f"{limit:g} s" if limit < 120 else format_duration(limit)
             message = f"timed out: still running after {shown} (timeout_s)"
