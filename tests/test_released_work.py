@@ -93,7 +93,11 @@ def test_the_old_cache_gives_the_same_values_with_nothing_computed(release):
         shutil.rmtree(release.folder / "results" / f"{name}.zarr")
     said = release.run()
     for name in release.sweeps:
-        line = next(line for line in said.splitlines() if f"] {name}: " in line)
+        line = next(
+            line
+            for line in said.splitlines()
+            if line.startswith(f"{name}: ") and " computed (" in line
+        )
         assert (" 0 runs computed" not in line) == (name in release.computed_again), line
     release.assert_same_stores()
 

@@ -33,9 +33,8 @@ if TYPE_CHECKING:
 
 # What one run keeps for one sweep, of its successful points and again of its failed ones.
 SWEEP_BYTES = 50_000_000
-# The records of the files *.timed, and of the files *.times of earlier releases.
+# The records of the files *.times.
 _TIME = np.dtype([("key", KEY_TYPE), ("time_s", "<f4"), ("block", "<u4")])
-_OLD_TIME = np.dtype([("key", KEY_TYPE), ("time_s", "<f4")])
 # A model's output must not steer the terminal.
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -107,7 +106,7 @@ class LogWriter:
         times["block"] = tags[list(result.times_s)]
         # An input's log goes with the sweep that needed it, but its time with its own model.
         folder = request.options.log_folder.with_name(model)
-        _append(folder / f"{self._run}.timed", times.tobytes())
+        _append(folder / f"{self._run}.times", times.tobytes())
 
 
 def _append(path: Path, content: bytes) -> None:
@@ -154,16 +153,12 @@ class PointLogs:
         index, found = Index(), np.full(len(self._keys), np.nan)
         index.add(self._keys)
         tags = np.array([_tag(block) if block else 0 for block in self._blocks])[self._numbers]
-        for path in sorted(self._folder.glob("*.time[ds]")):
-            kind = _TIME if path.suffix == ".timed" else _OLD_TIME
+        for path in sorted(self._folder.glob("*.times")):
             # A killed run may leave part of a record.
-            records = np.fromfile(path, kind, path.stat().st_size // kind.itemsize)
+            records = np.fromfile(path, _TIME, path.stat().st_size // _TIME.itemsize)
             rows = index.find(records["key"])[1]
             records, rows = records[rows >= 0], rows[rows >= 0]
-            if kind is _TIME:
-                owned = records["block"] == tags[rows]
-            else:
-                owned = self._others_s[rows] <= _began_s(path)
+            owned = records["block"] == tags[rows]
             found[rows[owned]] = records["time_s"][owned]
         return found[index.find(self._keys)[1]]
 

@@ -133,9 +133,10 @@ class Progress:
         untimed = status.untimed + unasked
         if untimed > _MOST_UNTIMED * (status.total - status.done + unasked):
             return ""
-        if not (points := status.left.in_words(more=bool(untimed))):
+        more = bool(untimed or status.remark)  # A point that runs long may take any time.
+        if not (points := status.left.in_words(more=more)):
             return ""
-        if whole := total_of([status.left, self._time_of_steps()]).in_words(more=bool(untimed)):
+        if whole := total_of([status.left, self._time_of_steps()]).in_words(more=more):
             return f"{whole} left"
         return f"{points} to the last point"
 

@@ -107,7 +107,7 @@ def test_each_point_has_its_own_run_time(project, run, results):
 
     for name in ("raise-3.0", "die-4.0"):
         (project.folder / name).unlink()
-    (times,) = project.folder.glob("results/logs/points/*/*.timed")
+    (times,) = project.folder.glob("results/logs/points/*/*.times")
     times.write_bytes(times.read_bytes() + b"cut off")
     assert run(entries).status.values.tolist() == [1] * 4
     assert results.now().point(3)["time_s"] > 0
@@ -151,11 +151,10 @@ def test_the_logs_of_earlier_releases_are_read_unless_they_are_in_doubt(project,
         run("grid: {a: [1]}")
     for path in project.folder.glob("results/logs/points/*/*.jsonl"):
         path.write_text(json.dumps(json.loads(path.read_text())[:6]) + "\n")
-    for path in project.folder.glob("results/logs/points/*/*.timed"):
-        path.with_suffix(".times").write_bytes(path.read_bytes()[:20])
+    for path in project.folder.glob("results/logs/points/*/*.times"):
         path.unlink()
     point = results.now().point(0)
-    assert (point["log"], point["time_s"] > 0) == ("gain 2.0", True)
+    assert (point["log"], point["time_s"]) == ("gain 2.0", None)
     project.write("gain.txt", "1")
     run("grid: {a: [1]}")
     point = results.now().point(0)
