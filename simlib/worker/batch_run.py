@@ -279,11 +279,12 @@ class BatchRun:
         different = {n for i, new in first.items() for n in differing(self._done[i][0], new)}
         verdict = f"{', '.join(sorted(different))} differed" if different else "they were equal"
         self._decide(f"repeated {count(len(first), 'point')} in a fresh process; {verdict}")
-        if not different:
+        if different <= self._reuse.random_outputs:
             return
         second = self._repeat(indices)[0]
         by_chance = {n for i in first.keys() & second for n in differing(first[i], second[i])}
         if different <= by_chance:
+            self._reuse.random_outputs |= by_chance
             self._reuse.all_is_random = by_chance == differing(first[indices[0]], {})
             self._result.notes.append(
                 f"the model is random beyond its seed ({', '.join(sorted(by_chance))} differs "

@@ -35,6 +35,8 @@ class ReusePolicy:
         self.forbidden = ""
         # Every output differs between fresh processes, so a check could show nothing.
         self.all_is_random = False
+        # The outputs that have differed between fresh processes, such as a measured time.
+        self.random_outputs: set[str] = set()
         self._fork_s = self._warm_up_s = self._point_s = 0.0
         self._points_run = 0
         self._measured = False
@@ -92,6 +94,7 @@ class ReusePolicy:
     def new_run(self) -> None:
         """Check again at the first chance."""
         self._points_run, self._next_check, self._checked_last = 0, 0.0, False
+        self.random_outputs.clear()
 
 
 def differing(one: Outputs, other: Outputs, ignored: Collection[str] = ()) -> set[str]:
