@@ -45,7 +45,7 @@ def read_sweep(
     overrides = {"report": ""} | ({} if results_dir is None else {"results_dir": str(results_dir)})
     if run is not None:
         settings = read_study(Path(study), overrides).settings
-        history = History.of(Path(settings.results_dir).expanduser(), Path(study))
+        history = History.of(settings.results_path, Path(study))
         with within(str(study)):
             return saveable(_of_run(history, run, name))
     loaded = load_study(Path(study), built_in_models(), overrides)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from simlib.source.code import fingerprint_in
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep
 from simlib.worker.pool import supervisors
@@ -38,8 +39,8 @@ def start_workers(sweeps: Sequence[Sweep], settings: Settings, cores: int) -> No
 
     They then start while this process imports its libraries.
     """
-    cache = glob.escape(str(Path(settings.results_dir).expanduser() / "cache"))
-    cached = {path.rpartition("-")[2] for path in glob.glob(f"{cache}/*")}
+    cache = glob.escape(str(settings.results_path / "cache"))
+    cached = {fingerprint_in(path) for path in glob.glob(f"{cache}/*")}
     codes = [sweep.model.code for sweep in sweeps]
     if is_local(settings) and any(cached.isdisjoint(c.fingerprints) for c in codes):
         supervisors.capture_environment()

@@ -12,6 +12,7 @@ from simlib.commands.common import add_study_arguments, print_table, study_of
 from simlib.errors import StudyError
 from simlib.history import attempts
 from simlib.history.records import History, Run, Unavailable, Version
+from simlib.source.code import fingerprint_in
 from simlib.source.loading import Model
 from simlib.utils import files
 from simlib.utils.messages import count
@@ -73,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
             used |= dict.fromkeys(_versions(sweep.model, Points.of_sweep(sweep)), "in use")
         rows, total, unused = [], 0, {}
         for folder in sorted((results_dir / "cache").glob("*-" + "[0-9a-f]" * 32)):
-            sizes, fingerprint = files.sizes(folder), folder.name.rpartition("-")[2]
+            sizes, fingerprint = files.sizes(folder), fingerprint_in(folder.name)
             total += (size := sum(sizes.values()))
             if fingerprint not in used:
                 unused[folder] = size
@@ -125,7 +126,7 @@ def _in_runs(history: History, keep_runs: int) -> Iterator[tuple[str, str, bool]
         last_good |= {sweep: (v, name, True) for sweep, v in versions.items() if not v.failed}
     good = [last_good[sweep] for sweep in run.sweeps if keep_runs and sweep in last_good]
     for version, name, is_kept in (*good, *needs):
-        yield from ((folder.rpartition("-")[2], name, is_kept) for folder in version.cache)
+        yield from ((fingerprint_in(folder), name, is_kept) for folder in version.cache)
 
 
 def _in_attempts(history: History, keep_runs: int) -> list[str]:

@@ -25,7 +25,7 @@ def history_of(args: argparse.Namespace) -> History:
     """Return the history of the study that the arguments name, whose models need not load."""
     overrides = {"results_dir": args.results_dir} if args.results_dir else {}
     settings = read_study(args.study, overrides).settings
-    return History.of(Path(settings.results_dir).expanduser(), args.study)
+    return History.of(settings.results_path, args.study)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

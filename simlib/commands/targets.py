@@ -46,7 +46,7 @@ def read_words(words: Sequence[str], study: Arguments) -> Words:
         if not foreign:
             raise
         return Words(targets, list(words), foreign)  # It may be found after --directory.
-    folder = Path(spec.settings.results_dir).expanduser()
+    folder = spec.settings.results_path
     stores = {SweepFiles.named(name, folder).store.resolve(): name for name in spec.sweeps}
     moved = foreign or any("results_dir=" in word for word in options)
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 
 from simlib.history.records import History
+from simlib.source.code import fingerprint_in
 from simlib.utils import files
 
 
@@ -37,7 +38,7 @@ def unfinished(history: History) -> dict[str, int]:
 
 
 def _cached(history: History) -> set[str]:
-    return {path.name.rpartition("-")[2] for path in history.results_dir.glob("cache/*-*")}
+    return {fingerprint_in(path.name) for path in history.results_dir.glob("cache/*-*")}
 
 
 def _save(history: History, **noted: object) -> None:

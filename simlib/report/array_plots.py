@@ -20,7 +20,15 @@ from simlib.report.axes import (
     value_rows,
 )
 from simlib.report.spike_plots import raster
-from simlib.report.variables import axis_along, examples, extremes, real, spread, telling_apart
+from simlib.report.variables import (
+    axis_along,
+    axis_of,
+    examples,
+    extremes,
+    real,
+    spread,
+    telling_apart,
+)
 
 _MOST_SAMPLES = 10_000
 _MOST_SPIKES = 200_000
@@ -30,8 +38,7 @@ _MOST_VALUES = 10_000_000
 def traces(dataset: xr.Dataset, name: str, ax: Axes) -> None:
     """Draw a 1-D output at four points, each against its own axis if it has one."""
     dim = str(dataset[name].dims[-1])
-    axis, varied = axis_along(dataset, dim), telling_apart(dataset)
-    axis = dataset[dim] if axis.name == name else axis
+    axis, varied = axis_of(dataset, name, dim), telling_apart(dataset)
     points = examples(dataset, 4)
     whole = [real(dataset[name].isel(at), padded=True) for at in points]
     kept = [extremes(y.to_numpy(), _MOST_SAMPLES) for y in whole]

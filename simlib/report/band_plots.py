@@ -13,6 +13,7 @@ from simlib.report import spike_plots, style
 from simlib.report.axes import (
     Panel,
     arrange,
+    in_order,
     is_number,
     label,
     legend_beside,
@@ -25,7 +26,7 @@ from simlib.report.axes import (
 )
 from simlib.report.default_plots import with_named_points
 from simlib.report.variables import (
-    axis_along,
+    axis_of,
     examples,
     extremes,
     numbers,
@@ -87,7 +88,7 @@ def _number(values: xr.DataArray, tail: float, ax: Axes) -> None:
         ax.set(xlabel=label(values), ylabel="Draws")
         return
     x, hue = varied[0], "".join(varied[1:2])
-    values = values.sortby(x) if is_number(values[x]) else values
+    values = in_order(values, [x])
     joined = is_number(values[x]) and values.sizes[x] > 2
     places = place(ax, values[x])
     lines = (
@@ -104,8 +105,7 @@ def _number(values: xr.DataArray, tail: float, ax: Axes) -> None:
 def _trace(dataset: xr.Dataset, name: str, tail: float, ax: Axes) -> None:
     """Draw a band at a few points; or the draws one by one, if each has times of its own."""
     dim = str(dataset[name].dims[-1])
-    axis = axis_along(dataset, dim)
-    axis = dataset[dim] if axis.name == name else axis
+    axis = axis_of(dataset, name, dim)
     first = dataset.isel(
         draw=int((dataset["status"] == DONE).groupby("draw").sum(...).argmax("draw")), drop=True
     )

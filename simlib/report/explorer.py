@@ -259,8 +259,7 @@ def _sample(matches: np.ndarray, most: int) -> np.ndarray:
 
 def _own_axes(dataset: xr.Dataset, name: str) -> list[xr.DataArray]:
     dims = dataset[name].dims[len(dataset.attrs["sweep_dims"]) :]
-    axes = [variables.axis_along(dataset, str(dim)) for dim in dims]
-    return [dataset[axis.dims[-1]] if axis.name == name else axis for axis in axes]
+    return [variables.axis_of(dataset, name, str(dim)) for dim in dims]
 
 
 def _spikes(dataset: xr.Dataset) -> dict[str, str]:

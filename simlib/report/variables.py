@@ -40,6 +40,12 @@ def axis_along(dataset: xr.Dataset, dim: str) -> xr.DataArray:
     return dataset[dim]
 
 
+def axis_of(dataset: xr.Dataset, name: str, dim: str) -> xr.DataArray:
+    """Do as `axis_along` does for one output, which is never drawn against itself."""
+    axis = axis_along(dataset, dim)
+    return dataset[dim] if axis.name == name else axis
+
+
 def real(variable: xr.DataArray, *, padded: bool = False) -> xr.DataArray:
     """Return floats: the magnitude of complex numbers, and durations in seconds.
 

@@ -6,7 +6,6 @@ that it reads, so each log and each time names the block of its result.
 """
 
 import functools
-import hashlib
 import json
 import math
 import re
@@ -25,6 +24,7 @@ from simlib.storage.index import Index
 from simlib.study.points import KEY_TYPE, Keys, Points, Positions, describe_position
 from simlib.study.sweep import Sweep
 from simlib.tracing.dependencies import DependencyChecker
+from simlib.utils.hashing import digest
 from simlib.utils.messages import say
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def _append(path: Path, content: bytes) -> None:
 
 def _tag(block: str) -> int:
     """Return a number other than 0 that stands for a block."""
-    return int.from_bytes(hashlib.sha256(block.encode()).digest()[:4], "little") or 1
+    return int(digest(block.encode())[:8], 16) or 1
 
 
 class PointLogs:

@@ -62,7 +62,7 @@ class Runner:
     ) -> None:
         supervisors.capture_environment()
         self.settings, self.cores = settings, cores
-        self.results_dir = Path(settings.results_dir).expanduser()
+        self.results_dir = settings.results_path
         self.stop = stop or threading.Event()
         self._backend, self._owns_backend = backend, backend is None
         self._dispatcher: Dispatcher | None = None

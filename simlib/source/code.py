@@ -345,3 +345,8 @@ def activated(code: Code) -> Iterator[dict[str, ModuleType]]:
             sys.path[:] = path
             mine.update(take(set(local_modules(sys.modules.keys() - before))))
             sys.modules.update(others)
+
+
+def fingerprint_in(cache_folder: str) -> str:
+    """Return the `Code.fingerprint` that the name of a model's folder in the cache ends with."""
+    return cache_folder.rpartition("-")[2]

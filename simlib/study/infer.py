@@ -9,7 +9,7 @@ from simlib.errors import StudyError, within
 from simlib.parameters.signature import Signature
 from simlib.study import limits
 from simlib.study.axes import mapping_of, whole_number
-from simlib.study.sampling import Span, parse_span
+from simlib.study.sampling import Span, parse_spans
 from simlib.study.targets import Target, parse_targets
 
 INFER_KEYS = ("ranges", "targets", "budget", "seed", "population", "live_points")
@@ -56,12 +56,8 @@ class Infer:
 def parse_infer(spec: Any, signature: Signature, folder: Path) -> Infer:
     """Check the `infer` entry of a sweep."""
     mapping_of(spec, INFER_KEYS)
-    ranges = {}
     with within("ranges"):
-        for name in sorted(mapping_of(spec.get("ranges"))):
-            parameter = signature.parameter(name)
-            with within(name):
-                ranges[name] = parse_span(spec["ranges"][name], parameter)
+        ranges = parse_spans(sorted(mapping_of(spec.get("ranges")).items()), signature)
         if not 0 < len(ranges) <= limits.INFERRED_PARAMETERS:
             raise StudyError(
                 f"there are {len(ranges)} parameters (allowed: 1 to {limits.INFERRED_PARAMETERS})"

@@ -137,8 +137,13 @@ def warn_of_stale(inherited: Inherited, set_here: Collection[str]) -> None:
 
 def fit_in(attrs: Mapping[str, Any]) -> Mapping[str, Any]:
     """Return what a store's attributes say of its search or inference; nothing for others."""
-    fit = attrs.get("search") or attrs.get("infer") or {}
-    return json.loads(fit) if isinstance(fit, str) else fit  # As netCDF holds it.
+    return _nested(attrs.get("search") or attrs.get("infer") or {})
+
+
+def _nested(attribute: Any) -> Mapping[str, Any]:
+    """Return an attribute that is a mapping, which netCDF holds as JSON."""
+    found: Mapping[str, Any] = json.loads(attribute) if isinstance(attribute, str) else attribute
+    return found
 
 
 def stored_points(fit: Mapping[str, Any], draws: int) -> list[Mapping[str, Any]]:
@@ -177,8 +182,7 @@ def _from_store(
     names = _shared(_without(points[0], ignored), signature)
     _warn_of_unused(fit["parameters"], [*names, *ignored], signature)
     fitted = fit["draws"]["varied"] if draws else ()
-    formulas = attrs.get("derive", {})
-    formulas = json.loads(formulas) if isinstance(formulas, str) else formulas
+    formulas = _nested(attrs.get("derive", {}))
     return replace(inherit(Fit(fit, points, fitted), names, draws, signature), formulas=formulas)
 
 

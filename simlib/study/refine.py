@@ -6,7 +6,7 @@ from typing import Any
 from simlib.errors import StudyError, within
 from simlib.parameters.signature import Signature
 from simlib.study.axes import field, mapping_of
-from simlib.study.sampling import Span, parse_span
+from simlib.study.sampling import Span, parse_spans
 from simlib.study.targets import check_output
 
 REFINE_KEYS = ("output", "ranges", "tolerance", "budget", "initial", "change")
@@ -49,12 +49,8 @@ def parse_refine(spec: Any, signature: Signature) -> Refine:
     output = field(spec, "output", str).strip()
     with within("output"):
         check_output(output, signature)
-    ranges = {}
     with within("ranges"):
-        for name in sorted(mapping_of(spec.get("ranges"))):
-            parameter = signature.parameter(name)
-            with within(name):
-                ranges[name] = parse_span(spec["ranges"][name], parameter)
+        ranges = parse_spans(sorted(mapping_of(spec.get("ranges")).items()), signature)
         if len(ranges) not in (1, 2):
             raise StudyError(f"there are {len(ranges)} parameters (allowed: 1 or 2)")
     line = len(ranges) == 1

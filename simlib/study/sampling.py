@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -94,15 +95,21 @@ def parse_sample(spec: Any, signature: Signature) -> Sample:
         raise StudyError(f"n is {n} and seed is {seed} (allowed: n at least 1, seed at least 0)")
     if method == "saltelli" and (n < 2 or n & (n - 1)):
         raise StudyError(f"n: {n} is not a power of two, such as {max(2, 1 << n.bit_length())}")
-    spans = {}
     with within("ranges"):
-        for name, span in mapping_of(spec.get("ranges")).items():
-            parameter = signature.parameter(name)
-            with within(name):
-                spans[name] = parse_span(span, parameter)
+        spans = parse_spans(mapping_of(spec.get("ranges")).items(), signature)
         if not spans:
             raise StudyError("there must be at least one parameter to sample")
     return Sample(method, n, seed, {k: spans[k] for k in signature.ordered(spans)})
+
+
+def parse_spans(entries: Iterable[tuple[str, Any]], signature: Signature) -> dict[str, Span]:
+    """Check the range of each of some parameters, and keep their order."""
+    spans = {}
+    for name, span in entries:
+        parameter = signature.parameter(name)
+        with within(name):
+            spans[name] = parse_span(span, parameter)
+    return spans
 
 
 def parse_span(spec: Any, parameter: Parameter) -> Span:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Annotated, Literal
 
 from simlib.model import Param
@@ -34,6 +35,11 @@ class Settings:
     dask_tls_ca: str = ""
     dask_tls_cert: str = ""
     dask_tls_key: str = ""
+
+    @property
+    def results_path(self) -> Path:
+        """`results_dir` as a path, with `~` expanded."""
+        return Path(self.results_dir).expanduser()
 
     @property
     def job_mem_mb(self) -> int:

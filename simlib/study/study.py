@@ -33,7 +33,7 @@ class Study:
     @property
     def results_dir(self) -> Path:
         """The folder of stores, figures, the report and the point cache."""
-        return Path(self.settings.results_dir).expanduser()
+        return self.settings.results_path
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def read_study(
                 study.resources(name)
         if settings.report:
             note_defining_file(path_of(settings.report, path.parent))
-        folder = Path(settings.results_dir).expanduser()
+        folder = settings.results_path
         if blocker := next((p for p in (folder, *folder.parents) if p.is_file()), None):
             raise StudyError(f"results_dir: {str(blocker)!r} is a file, where a folder is needed")
     return study

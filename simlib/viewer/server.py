@@ -48,7 +48,7 @@ class Viewer:
     def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
         self._path, self._overrides = path, {**overrides, "report": ""}
         study = read_study(path, self._overrides)
-        self.results_dir = Path(study.settings.results_dir).expanduser()
+        self.results_dir = study.settings.results_path
         self._first = next(iter(study.sweeps))
         self.token = secrets.token_urlsafe(24)
         self._results = functools.lru_cache(_SWEEPS_IN_MEMORY)(

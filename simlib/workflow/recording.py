@@ -19,6 +19,7 @@ from simlib.history import attempts, studies
 from simlib.history.git import Checkout, checkout_of
 from simlib.history.records import History, Run, Unavailable
 from simlib.history.versions import save_sources
+from simlib.source.code import fingerprint_in
 from simlib.utils import files
 from simlib.utils.hashing import digest
 from simlib.workflow.plan import Plan, SweepFiles
@@ -86,7 +87,7 @@ def _finished(history: History) -> set[str]:
     with suppress(Unavailable):
         if run := history.last():
             folders = (f for each in run.finished.values() for f in history.version(each).cache)
-            return {folder.rpartition("-")[2] for folder in folders}
+            return set(map(fingerprint_in, folders))
     return set()
 
 
