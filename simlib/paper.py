@@ -20,12 +20,17 @@ marked_functions: ContextVar[list[Any] | None] = ContextVar("marked_functions", 
 
 
 class Verdict(StrEnum):
-    """`QUALITATIVE` means that the direction holds and the paper's number does not."""
+    """How a claim fares.
+
+    `QUALITATIVE` means that the direction holds and the paper's number does not, and `UNDECIDED`
+    that the results could be read either way.
+    """
 
     REPRODUCED = "reproduced"
     QUALITATIVE = "qualitative"
     NOT_REPRODUCED = "not reproduced"
     NOT_RUN = "not run"
+    UNDECIDED = "undecided"
 
 
 class NotRun(Exception):
@@ -43,10 +48,14 @@ class Finding:
 
 @dataclass(frozen=True)
 class Shape:
-    """The model and the dimensions (with "seed" and "point") that a named sweep must have."""
+    """The model and the dimensions (with "seed" and "point") that a named sweep must have.
+
+    A claim gets None in place of an `optional` sweep that the study lacks.
+    """
 
     model: str
     dims: tuple[str, ...] = ()
+    optional: bool = False
 
 
 @dataclass(frozen=True)

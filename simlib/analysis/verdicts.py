@@ -1,7 +1,9 @@
 """The rules by which every claim is judged."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +32,76 @@ def finding(
     return Finding(verdict(holds or holds_in_part, holds), measured, uncertainty)
 
 
+def points_at(found: Finding, cause: Literal["the paper", "our choices"], why: str) -> Finding:
+    """Say where the evidence points, if the claim is not reproduced."""
+    if found.verdict != Verdict.NOT_REPRODUCED:
+        return found
+    return replace(found, measured=f"{found.measured}. The evidence points at {cause}: {why}")
+
+
+def across_choices(found: Finding, others: Mapping[str, Verdict]) -> Finding:
+    """Hold a verdict against those at other values of parameters that the paper leaves open.
+
+    `others` names each such choice, as in "noise 0.15". If a verdict differs, the claim is
+    qualitative where the direction holds with every choice, and otherwise undecided.
+    """
+    if not others:
+        return replace(found, measured=f"{found.measured}; not tested with other choices")
+    differing = {name: other for name, other in others.items() if other != found.verdict}
+    if not differing:
+        return replace(found, measured=f"{found.measured}; the same with {', '.join(others)}")
+    holds = {found.verdict, *differing.values()} <= {Verdict.REPRODUCED, Verdict.QUALITATIVE}
+    changes = "; ".join(
+        f"{kind} with {', '.join(name for name, other in differing.items() if other == kind)}"
+        for kind in dict.fromkeys(differing.values())
+    )
+    return replace(
+        found,
+        verdict=Verdict.QUALITATIVE if holds else Verdict.UNDECIDED,
+        measured=f"{found.measured}. That is {found.verdict}, but {changes}",
+    )
+
+
+class SeedRange(NamedTuple):
+    """The median of `n` seeds, and the range that holds at least the middle 90 % of them."""
+
+    median: float
+    low: float
+    high: float
+    n: int
+
+    def agrees(self, published: float, widest: float, rounding: float = 0.0) -> bool:
+        """Say whether a paper's number lies in the range, and the range is at most `widest`.
+
+        Without that limit, the more the seeds scattered, the more numbers would agree.
+        `rounding` is half a unit in the last digit that the paper gives.
+        """
+        inside = self.low - rounding <= published <= self.high + rounding
+        return self.n > 1 and inside and self.high - self.low <= widest
+
+    def describe(self, unit: str = "", digits: int = 1) -> str:
+        """Return the text for the `uncertainty` column of a claim."""
+        if self.n < 2:
+            return f"no range from {self.n} seed{'' if self.n == 1 else 's'}"
+        low, high = (f"{end:z.{digits}f}".replace("inf", "∞") for end in (self.low, self.high))
+        part = "all" if self.n < 20 else "the middle 90 % of"
+        return f"{low} to {high} {unit}".rstrip().replace("-", "−") + f" ({part} {self.n} seeds)"
+
+
+def seed_range(values: ArrayLike) -> SeedRange:
+    """Return the quantiles of the values, one from each seed. No seed is left out.
+
+    Give infinity for a censored value, such as the length of a pause that has not ended with the
+    trial. NaN could be anything, so it counts against both ends; the median is that of the rest.
+    """
+    found = np.asarray(values, dtype=float).ravel()
+    n, known = found.size, np.sort(found[~np.isnan(found)])
+    median = float(np.median(known)) if known.size else math.nan
+    spare = n // 20 - (n - known.size)
+    low, high = (known[spare], known[-1 - spare]) if n and spare >= 0 else (-math.inf, math.inf)
+    return SeedRange(median, float(low), float(high), n)
+
+
 class Prediction(NamedTuple):
     """Where one more seed's value falls with 95 % probability, given `n` seeds."""
 
@@ -55,8 +127,7 @@ class Prediction(NamedTuple):
 def prediction(values: ArrayLike) -> Prediction:
     """Return the 95 % prediction interval of the finite values, one from each seed.
 
-    A paper's number is one run, so it is held against the spread of single runs. The interval of
-    the mean would shrink with every further seed, until no model passed.
+    It assumes a normal distribution, and one stray seed widens it. `seed_range` does neither.
     """
     mean, half_width, n = interval(values)
     return Prediction(mean, half_width * math.sqrt(n + 1), n)

@@ -73,15 +73,19 @@ def _cell(value: object) -> str:
 
 
 def _judge(results_dir: Path, section: Section, claim: Claim) -> Finding:
-    if section.paper and (absent := [n for n in claim.sweeps if n not in section.sweeps]):
-        shapes = {name: section.paper.sweeps[name] for name in absent}
-        needed = (
-            f"{n} ({s.model} over {', '.join(s.dims) or 'no axis'})" for n, s in shapes.items()
-        )
+    shapes = section.paper.sweeps if section.paper else {}
+    absent = {n: shapes[n] for n in claim.sweeps if n in shapes and n not in section.sweeps}
+    if needed := [
+        f"{name} ({shape.model} over {', '.join(shape.dims) or 'no axis'})"
+        for name, shape in absent.items()
+        if not shape.optional
+    ]:
         raise NotRun(f"needs the sweep {' and '.join(needed)}")
-    datasets = open_stores(results_dir, claim.sweeps, whole=not claim.allow_failed)
+    present = [name for name in claim.sweeps if name not in absent]
+    opened = open_stores(results_dir, present, whole=not claim.allow_failed)
+    datasets = dict(zip(present, opened, strict=True))
     with section.function(claim.judge) as judge:
-        return _as_finding(judge(*datasets))
+        return _as_finding(judge(*map(datasets.get, claim.sweeps)))
 
 
 def _as_finding(result: object) -> Finding:

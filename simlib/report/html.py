@@ -24,9 +24,11 @@ from simlib.utils import files
 _MOST_FAILURES = 20
 # So many claims, figures or sweeps are shown unfolded.
 _FEW = 4
-_MARKS = dict(zip(Verdict, "✓≈✗–", strict=True))
+_MARKS = dict(zip(Verdict, "✓≈✗–?", strict=True))
 # A study's own claims need not be anyone's published results.
-_OWN_WORDS = dict(zip(Verdict, ("holds", "in part", "does not hold", "not run"), strict=True))
+_OWN_WORDS = dict(
+    zip(Verdict, ("holds", "in part", "does not hold", "not run", "undecided"), strict=True)
+)
 # The kinds of claim, each counted by itself, and what the page calls them.
 _KINDS = {
     "tested": "",

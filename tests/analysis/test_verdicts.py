@@ -2,7 +2,60 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simlib.analysis.verdicts import finding, prediction, share, verdict
+from simlib import Finding, Verdict
+from simlib.analysis.verdicts import (
+    across_choices,
+    finding,
+    points_at,
+    prediction,
+    seed_range,
+    share,
+    verdict,
+)
+
+
+def test_the_range_of_many_seeds_is_that_of_the_quantiles():
+    found = seed_range(np.random.default_rng(0).normal(0, 1, 100_000))
+    assert found[:3] == pytest.approx(stats.norm.ppf([0.5, 0.05, 0.95]), abs=0.02)
+
+
+def test_one_stray_seed_in_twenty_does_not_make_a_number_agree():
+    found = seed_range([*range(60, 79), 700])
+    assert (found.low, found.high) == (61, 78)
+    assert [found.agrees(value, 30) for value in (70, 95)] == [True, False]
+
+
+@pytest.mark.parametrize("stray", [700, np.inf, np.nan])
+def test_a_range_too_wide_to_fail_agrees_with_nothing(stray):
+    assert not seed_range([*range(60, 78), stray, stray]).agrees(70, 30)
+
+
+@pytest.mark.parametrize("values", [[], [70], [np.nan, np.nan]])
+def test_too_few_seeds_agree_with_nothing(values):
+    assert not seed_range(values).agrees(70, 30)
+
+
+@pytest.mark.parametrize(
+    ("main", "other", "expected"),
+    [
+        ("reproduced", "reproduced", "reproduced"),
+        ("reproduced", "qualitative", "qualitative"),
+        ("qualitative", "reproduced", "qualitative"),
+        ("reproduced", "not reproduced", "undecided"),
+        ("not reproduced", "qualitative", "undecided"),
+        ("not reproduced", "not reproduced", "not reproduced"),
+    ],
+)
+def test_a_verdict_that_turns_on_a_choice_says_so(main, other, expected):
+    found = across_choices(Finding(Verdict(main), "3 Hz"), {"noise 2": Verdict(other)})
+    assert found.verdict == expected
+    assert "noise 2" in found.measured
+
+
+def test_only_a_failure_says_where_the_evidence_points():
+    failed, held = (points_at(finding(x, x, "3 Hz"), "the paper", "why") for x in (False, True))
+    assert failed.measured == "3 Hz. The evidence points at the paper: why"
+    assert held.measured == "3 Hz"
 
 
 def test_a_prediction_interval_holds_95_percent_of_further_seeds():

@@ -67,3 +67,14 @@ def test_verdicts(project, run, package):
     assert finding("grid: {a: [2, -5]}") == Finding(Verdict.NOT_RUN, "sweep s has 1 failed point")
     absent = finding("grid: {a: [2]}", dataclasses.replace(whole, sweeps=()))
     assert absent == Finding(Verdict.NOT_RUN, "needs the sweep s (toy over a)")
+
+
+def test_a_claim_gets_none_for_an_optional_sweep_that_the_study_lacks(project, package):
+    project.write(
+        "toy_paper/judges.py",
+        "from simlib import claim\n@claim('none', 's')\ndef judge(ds): return ds is None, ''",
+    )
+    shapes = {"s": Shape("toy", ("a",), optional=True)}
+    paper = Paper("toy", "", "", "", {}, shapes, (), claims_in(package, "judges"), package)
+    claims.write_claims(project.folder, [Section("toy", "", paper, (), ())])
+    assert claims.read_findings(project.folder)["toy", 1].verdict == Verdict.REPRODUCED
