@@ -1,123 +1,111 @@
-"""Verdicts on the saccade claims. A cell is a pair of thresholds, written (SNr, SC)."""
+"""Verdicts on what the paper says of the circuit. A cell is a pair of thresholds: (SNr, SC)."""
 
-import numpy as np
 import xarray as xr
 
-from simlib.analysis.verdicts import MOST, finding
+from simlib.analysis.verdicts import across_choices, finding, points_at
+from simlib.models.saccade.choices import (
+    Criterion,
+    Marks,
+    by_choice,
+    by_count,
+    gating,
+    intact,
+    standard,
+    verdicts,
+)
 from simlib.models.saccade.readings import (
     CELL,
     CLEAREST,
+    beyond_chance,
     burst_tests,
-    bursting,
     closed_cells,
     gates,
     leads,
     open_cells,
+    order_p,
     with_edges,
+    with_top_cluster,
 )
+from simlib.models.saccade.texts import by_cell, listed
 from simlib.paper import Finding, NotRun, claim
 
-_LISTED = 6
-
-
-@claim(
-    "A constantly driven unit broadcasts periodically.",
-    "saccade_unit",
-    number=1,
-    paper_value="a constant period at threshold 5",
-    criterion="Period and released energy are both θ + 1; qualitative for another constant period.",
-    figure="unit",
-)
-def periodic_firing(unit: xr.Dataset) -> Finding:
-    """Judge the gaps between broadcasts that the inhibition does not touch."""
-    given = unit.attrs["parameters"]
-    steps = _broadcast_steps(unit)
-    touched = (steps[1:] > given["inhibition_first"]) & (steps[:-1] <= given["inhibition_last"])
-    gaps = np.diff(steps)[~touched]
-    if gaps.size < 2:
-        raise NotRun("needs two gaps between broadcasts outside the inhibition")
-    released = np.unique(unit.released.values[unit.released.values > 0])
-    periodic = bool(np.ptp(gaps) == 0)
-    as_expected = np.all(np.concatenate((gaps, released)) == given["theta"] + 1)
-    measured = f"broadcasts at steps {_listed(steps)}, releasing {_listed(released)}"
-    return finding(periodic and as_expected, periodic, measured)
-
-
-@claim(
-    "Inhibition, or the end of the drive, stops the unit.",
-    "saccade_unit",
-    number=2,
-    paper_value="none in steps 20–31 or after 50",
-    criterion="It broadcasts, but neither during the inhibition nor after the drive.",
-    figure="unit",
-)
-def stops_firing(unit: xr.Dataset) -> Finding:
-    """Count the broadcasts during the inhibition and after the drive."""
-    given = unit.attrs["parameters"]
-    first, last, end = (
-        given[k] for k in ("inhibition_first", "inhibition_last", "excitation_last")
-    )
-    if not given["excitation_first"] < first <= end < given["steps"] - 1:
-        raise NotRun("needs an inhibition that starts during the drive, and steps after the drive")
-    steps = _broadcast_steps(unit)
-    during, after = np.sum((steps >= first) & (steps <= last)), np.sum(steps > end)
-    measured = (
-        f"of {steps.size} broadcasts, {during} in steps {first}–{last} and {after} after step "
-        f"{end}; final energy {float(unit.energy[-1]):g}"
-    )
-    return finding(steps.size and not during and not after, False, measured)
+SIGNIFICANT = 0.01
+_OUR_WIRING = "the excitatory edges are ours, since the paper's figure 5 was not available"
 
 
 @claim(
     "PRF is silent when the SNr threshold is below that of SC.",
     "saccade_grid",
+    "saccade_lesion_choices",
+    "saccade_wirings",
     number=3,
     paper_value="no broadcasts",
     criterion="Silent in every such cell (SNr, SC); qualitative if in some.",
     figure="grid",
 )
-def silent_when_closed(grid: xr.Dataset) -> Finding:
+def silent_when_closed(
+    grid: xr.Dataset, choices: xr.Dataset | None, wirings: xr.Dataset | None
+) -> Finding:
     """Judge the cells with SNr < SC."""
-    counts = _in_cells(grid.prf_count, closed_cells(grid))
-    return finding((counts == 0).all(), (counts == 0).any(), f"broadcasts: {_by_cell(counts)}")
+
+    def silent(store: xr.Dataset) -> Marks:
+        return _in_all_and_some(store.prf_count == 0, closed_cells(store))
+
+    found = finding(*silent(grid), f"broadcasts: {by_cell(grid.prf_count, closed_cells(grid))}")
+    return _across_circuits(found, silent, choices, wirings)
 
 
 @claim(
     "PRF is active when the thresholds are ordered cortex > SNr > SC.",
     "saccade_grid",
+    "saccade_lesion_choices",
+    "saccade_wirings",
     number=4,
     paper_value="active",
     criterion="Broadcasts in every such cell of the grid; qualitative if in some.",
     figure="grid",
 )
-def active_when_open(grid: xr.Dataset) -> Finding:
+def active_when_open(
+    grid: xr.Dataset, choices: xr.Dataset | None, wirings: xr.Dataset | None
+) -> Finding:
     """Judge the cells with cortex > SNr > SC."""
-    counts = _in_cells(grid.prf_count, open_cells(grid))
-    return finding((counts > 0).all(), (counts > 0).any(), f"broadcasts: {_by_cell(counts)}")
+
+    def active(store: xr.Dataset) -> Marks:
+        return _in_all_and_some(store.prf_count > 0, open_cells(store))
+
+    found = finding(*active(grid), f"broadcasts: {by_cell(grid.prf_count, open_cells(grid))}")
+    return _across_circuits(found, active, choices, wirings)
 
 
 @claim(
     "That activity comes in bursts.",
     "saccade_grid",
+    "saccade_lesion_choices",
     number=5,
     paper_value="bursts",
-    criterion="Every such cell has a cluster whose Poisson surprise is beyond the chance level; "
-    "qualitative if some cell has a cluster, that is, a surprise of 2 or more.",
+    criterion="Every such cell has a cluster, and its gaps are more serially correlated than when "
+    "shuffled (p ≤ 0.01); qualitative if some cell does. A shuffle cannot see brief bursts, so a "
+    "cluster beyond the chance level of Poisson trains counts too.",
     figure="grid",
 )
-def bursts_when_open(grid: xr.Dataset) -> Finding:
-    """Judge the surprise in the cells with cortex > SNr > SC."""
-    top, chance, burst = (
-        _in_cells(values, open_cells(grid))
-        for values in (grid.top_surprise, grid.chance_surprise, bursting(grid))
-    )
-    measured = f"top surprise: {_by_cell(top)}; chance level: {_by_cell(chance)}"
-    return finding(burst.all(), (top > 0).any(), measured)
+def bursts_when_open(grid: xr.Dataset, choices: xr.Dataset | None) -> Finding:
+    """Hold the trains of the cells with cortex > SNr > SC against their shuffles."""
+
+    def bursts(store: xr.Dataset) -> Marks:
+        beyond = (order_p(store) <= SIGNIFICANT) | beyond_chance(store)
+        return _in_all_and_some(beyond, open_cells(store))
+
+    top, p = (by_cell(values, open_cells(grid)) for values in (grid.top_surprise, order_p(grid)))
+    found = finding(*bursts(grid), f"top surprise: {top}; p against shuffles: {p}")
+    found = across_choices(found, by_choice(intact(gating(choices)), bursts))
+    return points_at(found, "our choices", _OUR_WIRING)
 
 
 @claim(
     "The bursts are clearest at (SNr, SC) = (2, 1).",
     "saccade_grid",
+    "saccade_lesion_choices",
+    "saccade_wirings",
     number=6,
     paper_value="(2, 1)",
     criterion="Strictly highest surprise and Fano factor; qualitative if one of the two. The "
@@ -125,47 +113,75 @@ def bursts_when_open(grid: xr.Dataset) -> Finding:
     figure="grid",
     fitted=True,
 )
-def clearest_cell(grid: xr.Dataset) -> Finding:
+def clearest_cell(
+    grid: xr.Dataset, choices: xr.Dataset | None, wirings: xr.Dataset | None
+) -> Finding:
     """Rank the cells by surprise and by Fano factor."""
+
+    def clearest(store: xr.Dataset) -> Marks:
+        surprise, fano = leads(store.top_surprise), leads(store.fano_factor)
+        return surprise & fano, surprise | fano
+
     if grid.top_surprise.size < 2 or grid.fano_factor.isnull().any():
         raise NotRun("needs several cells and at least 500 steps")
-    parts, first = [], []
+    parts = []
     for name, values in (("surprise", grid.top_surprise), ("Fano factor", grid.fano_factor)):
-        others = _in_cells(values, (grid.theta_snr != 2) | (grid.theta_sc != 1))
-        rival = _by_cell(others.isel(cell=[int(others.values.argmax())]))
+        others = values.where((grid.theta_snr != 2) | (grid.theta_sc != 1))
+        rival = by_cell(values, others == others.max())
         parts.append(f"{name} {float(values.sel(CLEAREST)):.3g}, best other {rival}")
-        first.append(leads(values))
-    return finding(all(first), any(first), "; ".join(parts))
+    if (survey := standard(wirings)) is not None:
+        first = leads(survey.top_surprise) & gates(survey)
+        parts.append(f"(2, 1) leads by surprise in {int(first.sum())} wirings that gate")
+    found = finding(*clearest(grid), "; ".join(parts))
+    return _across_circuits(found, clearest, gating(choices), wirings, only_gating=True)
 
 
 @claim(
     "The firing is brief and of high frequency.",
     "saccade_rules",
+    "saccade_lesion_choices",
+    "saccade_wirings",
     number=7,
     paper_value="no number given",
-    criterion="The standard rule gates, and some cell of claim 4 has a burst beyond chance whose "
-    "mean gap is at most that of VC and which lasts at most 1 % of the run; qualitative "
-    "if another combination of update rules does.",
+    criterion="The circuit gates, and in some cell of claim 4 the clearest cluster has at least "
+    "twice the run's mean rate, lasts at most 1 % of the run, and is beyond the chance level of "
+    "Poisson trains.",
     figure="rules",
 )
-def high_frequency(rules: xr.Dataset) -> Finding:
-    """Look for a brief, fast burst under every combination of the update rule's flags."""
-    *_, passed = (tests := burst_tests(rules)).values()
-    counts = ", ".join(f"{int(marks.sum())} {name}" for name, marks in tests.items())
-    measured = f"of {passed.size} combinations, {counts}"
-    gaps = rules.top_gap.where(gates(rules) & open_cells(rules) & bursting(rules))
-    if gaps.notnull().any():
-        fastest = rules.isel(gaps.argmin(...))
-        measured += (
-            f"; the fastest burst has gaps of {float(fastest.top_gap):.3g} steps (VC: "
-            f"{float(fastest.visual_gap):.3g}) and lasts {float(fastest.top_length):g}"
-        )
-    return finding(passed.sel(rule="standard", flags="none"), passed.any(), measured)
+def high_frequency(
+    rules: xr.Dataset, choices: xr.Dataset | None, wirings: xr.Dataset | None
+) -> Finding:
+    """Look for a brief, fast burst, also with other bounds, update rules and wirings."""
+
+    def brief_and_fast(store: xr.Dataset, **bounds: float) -> Marks:
+        *_, passed = burst_tests(store, **bounds).values()
+        return passed, passed
+
+    def at_any_level(store: xr.Dataset) -> Marks:
+        passed = burst_tests(store)["and brief"]
+        return passed, passed
+
+    usual = rules.sel(rule="standard", flags="none")
+    gap, length = (by_cell(v, open_cells(usual)) for v in (usual.top_gap, usual.top_length))
+    measured = f"the clearest cluster's mean gap: {gap}; its length: {length} steps"
+    others = {
+        "a bound of 5 % of the run": verdicts(brief_and_fast(usual, brief=0.05))[0],
+        "a bound of four times the rate": verdicts(brief_and_fast(usual, fast=4))[0],
+        "no chance level": verdicts(at_any_level(usual))[0],
+        **by_choice(intact(gating(choices)), lambda s: brief_and_fast(with_top_cluster(s))),
+        **by_count(rules, brief_and_fast, "combined rules", only_gating=True),
+        **by_count(wirings, brief_and_fast, "pairs of wiring and rule", only_gating=True),
+    }
+    lenient = by_count(wirings, at_any_level, "pairs of wiring and rule", only_gating=True)
+    others |= {f"no chance level in {name}": kind for name, kind in lenient.items()}
+    found = across_choices(finding(*brief_and_fast(usual), measured.replace("nan", "none")), others)
+    return points_at(found, "our choices", f"the paper gives no bounds, and {_OUR_WIRING}")
 
 
 @claim(
     "The caudate opens the gate by inhibiting SNr.",
     "saccade_lesions",
+    "saccade_lesion_choices",
     number=8,
     paper_value="quoted from Hikosaka (1995)",
     criterion="At (2, 1), cutting the caudate's inhibition of SNr lowers count and surprise, and "
@@ -173,117 +189,76 @@ def high_frequency(rules: xr.Dataset) -> Finding:
     figure="lesions",
     quoted=True,
 )
-def disinhibition(lesions: xr.Dataset) -> Finding:
+def disinhibition(lesions: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Compare the intact circuit with one whose caudate does not reach SNr."""
-    intact, cut = (with_edges(lesions, "cut_edges", e).sel(CLEAREST) for e in ([], ["CD-|SNr"]))
-    longest, free = (float(run.longest_gap.sel(unit="SNr")) for run in (intact, cut))
-    opens = cut.prf_count < intact.prf_count and cut.top_surprise < intact.top_surprise
+
+    def pair(store: xr.Dataset) -> list[xr.Dataset]:
+        at = CLEAREST | {"unit": "SNr"}
+        return [with_edges(store, "cut_edges", cut).sel(at) for cut in ([], ["CD-|SNr"])]
+
+    def opens(store: xr.Dataset) -> Marks:
+        whole, cut = pair(store)
+        lower = (cut.prf_count < whole.prf_count) & (cut.top_surprise < whole.top_surprise)
+        return lower & (whole.longest_gap >= 2 * cut.longest_gap), lower
+
+    whole, cut = pair(lesions)
     measured = (
-        f"without CD's inhibition: {int(intact.prf_count)} → {int(cut.prf_count)} broadcasts, "
-        f"surprise {float(intact.top_surprise):.1f} → {float(cut.top_surprise):.1f}, longest SNr "
-        f"gap {longest:g} → {free:g} steps"
+        f"without CD's inhibition: {int(whole.prf_count)} → {int(cut.prf_count)} broadcasts, "
+        f"surprise {float(whole.top_surprise):.1f} → {float(cut.top_surprise):.1f}, longest SNr "
+        f"gap {float(whole.longest_gap):g} → {float(cut.longest_gap):g} steps"
     )
-    return finding(opens and longest >= 2 * free, opens, measured)
+    found = across_choices(finding(*opens(lesions), measured), by_choice(gating(choices), opens))
+    return points_at(found, "our choices", _OUR_WIRING)
 
 
 @claim(
-    "Activity needs the visual drive; silence and clusters need the gate.",
-    "saccade_lesions",
-    "saccade_controls",
-    number=9,
-    paper_value="not in the paper",
-    criterion="All cells are silent without the drive; all are active, without clusters, if SNr "
-    "does not inhibit SC; none is silent if FEF excites PRF. Qualitative if some of the "
-    "three hold.",
-    figure="lesions",
-    own=True,
+    "The integrate-and-fire units of equation 1 would give like results.",
+    "saccade_leaky",
+    "saccade_grid",
+    number=12,
+    paper_value="supposed in section 5, not shown",
+    criterion="At some time constant, the same cells are active and silent as with the paper's "
+    "units; qualitative if the circuit only gates.",
+    figure="leaky",
 )
-def controls(lesions: xr.Dataset, inputs: xr.Dataset) -> Finding:
-    """Take away the visual drive, take away the gate, and bypass the gate."""
-    blind = with_edges(inputs, "add_edges", []).prf_count.sel(visual_drive=0)
-    bypassed = with_edges(inputs, "add_edges", ["FEF->PRF"]).prf_count.sel(visual_drive=1)
-    ungated = with_edges(lesions, "cut_edges", ["SNr-|SC"])
-    passed = [
-        (blind == 0).all(),
-        (ungated.prf_count > 0).all() and (ungated.top_surprise == 0).all(),
-        (bypassed > 0).all(),
-    ]
-    measured = (
-        f"no visual drive: {int((blind == 0).sum())} of {blind.size} cells silent; no gate: "
-        f"{int(ungated.prf_count.min())}–{int(ungated.prf_count.max())} broadcasts, top surprise "
-        f"{float(ungated.top_surprise.max()):.1f}; gate bypassed: "
-        f"{int((bypassed == 0).sum())} silent"
+def like_integrate_and_fire(leaky: xr.Dataset, grid: xr.Dataset) -> Finding:
+    """Compare the two kinds of unit: equation 1 as printed, and with a lower bound on V."""
+    if not gates(grid):
+        raise NotRun("needs a circuit that gates with the paper's units")
+    leaky = leaky.sel({axis: grid[axis] for axis in CELL}).sortby("tau_steps")
+    same = ((leaky.prf_count > 0) == (grid.prf_count > 0)).all(CELL)
+
+    def judged(floor: bool) -> Finding:
+        runs, agrees = leaky.sel(floor=floor), same.sel(floor=floor)
+        taus = f"τ = {listed(leaky.tau_steps.values[agrees.values])}" if agrees.any() else "no τ"
+        active = int((runs.prf_count > 0).sum())
+        measured = (
+            f"PRF is active in {active} of {runs.prf_count.size} runs, and in the same cells at "
+            f"{taus}"
+        )
+        return finding(agrees.any(), gates(runs).any(), measured)
+
+    printed, bounded = judged(False), judged(True)
+    found = Finding(
+        printed.verdict,
+        f"as printed, {printed.measured}; with a lower bound on V, {bounded.measured}",
+        printed.uncertainty,
     )
-    return finding(all(passed), any(passed), measured)
+    found = across_choices(found, {"that bound": bounded.verdict})
+    return points_at(found, "our choices", _OUR_WIRING)
 
 
-@claim(
-    "The order of the thresholds decides the outcome on a wider grid too.",
-    "saccade_thresholds",
-    number=10,
-    paper_value="not in the paper",
-    criterion="Claims 3 and 4 hold at every point; qualitative if, at every SC threshold, each "
-    "holds at most points.",
-    figure="thresholds",
-    own=True,
-)
-def order_suffices(wide: xr.Dataset) -> Finding:
-    """Judge claims 3 and 4 on the wider grid, at each SC threshold."""
-    active = wide.prf_count > 0
-    closed, opened = closed_cells(wide).broadcast_like(active), open_cells(wide)
-    rest = ("theta_cortex", "theta_snr")
-    hits, totals = (
-        xr.concat([cells.sum(rest) for cells in pair], "claim")
-        for pair in ((closed & ~active, opened & active), (closed, opened))
-    )
-    rows = zip(hits[1].values, totals[1].values, wide.theta_sc.values, strict=True)
-    firing = _shortened([f"{hit} of {total} at SC {sc}" for hit, total, sc in rows if total])
-    measured = (
-        f"active with cortex > SNr > SC: {firing}; silent at {int(hits[0].sum())} of "
-        f"{int(totals[0].sum())} points with SNr < SC"
-    )
-    return finding((hits == totals).all(), ((hits > MOST * totals) | (totals == 0)).all(), measured)
+def _in_all_and_some(marks: xr.DataArray, cells: xr.DataArray) -> Marks:
+    return (marks | ~cells).all(CELL), (marks & cells).any(CELL)
 
 
-@claim(
-    "The gating does not depend on the uncertain edges.",
-    "saccade_wirings",
-    number=11,
-    paper_value="not in the paper",
-    criterion="Under the standard rule, every wiring meets claim 3 and is active at (2, 1); "
-    "qualitative if most do.",
-    figure="wirings",
-    own=True,
-)
-def robust_to_wiring(wirings: xr.Dataset) -> Finding:
-    """Count the wirings in which claims 3 to 5 hold under the standard rule."""
-    standard = wirings.sel(rule="standard")
-    gating, closed_to_claim = gates(standard), ~open_cells(standard)
-    active = gating & ((standard.prf_count > 0) | closed_to_claim).all(CELL)
-    bursts = (bursting(standard) | closed_to_claim).all(CELL)
-    measured = (
-        f"of {gating.size} wirings, {int(gating.sum())} gate, {int(active.sum())} meet claims 3 "
-        f"and 4, and {int(bursts.sum())} meet claim 5 in full"
-    )
-    return finding(gating.all(), gating.mean() > MOST, measured)
-
-
-def _broadcast_steps(unit: xr.Dataset) -> np.ndarray:
-    return unit.broadcast_step.dropna("broadcast").values
-
-
-def _in_cells(values: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
-    return values.stack(cell=CELL).isel(cell=cells.stack(cell=CELL).values)
-
-
-def _by_cell(values: xr.DataArray) -> str:
-    rows = zip(values.values, values.theta_snr.values, values.theta_sc.values, strict=True)
-    return _shortened([f"{round(value, 2):g} at ({snr}, {sc})" for value, snr, sc in rows])
-
-
-def _listed(numbers: np.ndarray) -> str:
-    return _shortened([f"{number:g}" for number in numbers])
-
-
-def _shortened(texts: list[str]) -> str:
-    return ", ".join(texts[:_LISTED]) + (", …" if len(texts) > _LISTED else "")
+def _across_circuits(
+    found: Finding,
+    criterion: Criterion,
+    choices: xr.Dataset | None,
+    wirings: xr.Dataset | None,
+    only_gating: bool = False,
+) -> Finding:
+    others = by_choice(intact(choices), criterion)
+    others |= by_count(standard(wirings), criterion, "wirings", only_gating)
+    return points_at(across_choices(found, others), "our choices", _OUR_WIRING)

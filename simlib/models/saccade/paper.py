@@ -5,6 +5,11 @@ from simlib.paper import Paper, Shape
 
 _CELL = ("theta_snr", "theta_sc")
 
+
+def _choices(*axes: str) -> Shape:
+    return Shape("saccade", ("point", *_CELL, *axes), optional=True)
+
+
 PAPER = Paper(
     name="saccade",
     title="Threshold gating in the saccade circuit",
@@ -20,6 +25,7 @@ PAPER = Paper(
     ),
     models={
         "saccade": "entries.saccade:saccade",
+        "saccade_leaky": "entries.saccade_leaky:saccade_leaky",
         "saccade_rules": "entries.saccade_rules:saccade_rules",
         "saccade_unit": "entries.saccade_unit:saccade_unit",
         "saccade_wirings": "entries.saccade_wirings:saccade_wirings",
@@ -30,11 +36,17 @@ PAPER = Paper(
         "saccade_thresholds": Shape("saccade", ("theta_cortex", *_CELL)),
         "saccade_lesions": Shape("saccade", (*_CELL, "cut_edges")),
         "saccade_controls": Shape("saccade", (*_CELL, "add_edges", "visual_drive")),
-        "saccade_wirings": Shape("saccade_wirings", (*_CELL, "rule")),
+        "saccade_wirings": Shape("saccade_wirings", (*_CELL, "rule"), optional=True),
         "saccade_rules": Shape("saccade_rules", (*_CELL, "rule")),
+        "saccade_caudate": Shape("saccade", (*_CELL, "theta_cd")),
+        "saccade_leaky": Shape("saccade_leaky", (*_CELL, "tau_steps", "floor")),
+        "saccade_unit_rules": Shape("saccade_unit", ("rule",), optional=True),
+        "saccade_lesion_choices": _choices("cut_edges"),
+        "saccade_control_choices": _choices("add_edges", "visual_drive"),
+        "saccade_threshold_choices": _choices("theta_cortex"),
     },
     figures=figures_in(
         __package__, "figures.diagram", "figures.activity", "figures.maps", "figures.surveys"
     ),
-    claims=claims_in(__package__, "claims"),
+    claims=claims_in(__package__, "unit_claims", "claims", "added_claims"),
 )

@@ -4,9 +4,11 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from simlib.models.saccade.kernels.wiring import AREAS, parse_edges
+from simlib.models.saccade.measures.shuffle import shuffle_p
 from simlib.models.saccade.measures.surprise import chance_surprise
 from simlib.paper import NotRun
 
@@ -15,6 +17,9 @@ CELL = ("theta_snr", "theta_sc")
 CLEAREST: dict[str, Any] = {"theta_snr": 2, "theta_sc": 1}
 # A brief burst takes at most this share of the run: one stroke in a plot of the whole.
 BRIEF = 0.01
+# A fast burst has at least this many times the mean rate of its run, as in Legéndy and Salcman's
+# method.
+FAST = 2.0
 
 
 def cortex_threshold(store: xr.Dataset) -> Any:
@@ -51,23 +56,45 @@ def gates(survey: xr.Dataset) -> xr.DataArray:
     return silent & (count.sel(CLEAREST, drop=True) > 0)
 
 
-def bursting(store: xr.Dataset) -> xr.DataArray:
+def beyond_chance(store: xr.Dataset) -> xr.DataArray:
     """Mark the runs whose clearest cluster is beyond the chance level of Poisson trains."""
     return store.top_surprise > chance_surprise(store.prf_count)
 
 
-def burst_tests(rules: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Mark the update rules that pass each of a row of ever stricter tests, named in words."""
-    clustered = gates(rules) & open_cells(rules) & (rules.top_surprise > 0)
-    burst = clustered & bursting(rules)
-    fast = burst & (rules.top_gap <= rules.visual_gap)
-    brief = fast & (rules.top_length <= BRIEF * rules.attrs["parameters"]["steps"])
+def order_p(store: xr.Dataset) -> xr.DataArray:
+    """Return `shuffle_p` for the runs with ordered thresholds and a cluster, and 1 for the rest."""
+    tested = (open_cells(store) & (store.top_surprise > 0)).compute()
+
+    def p_of(train: np.ndarray, wanted: bool) -> float:
+        return shuffle_p(train[~np.isnan(train)]) if wanted else 1.0
+
+    trains = store.prf_step.compute()
+    return xr.apply_ufunc(p_of, trains, tested, input_core_dims=[["broadcast"], []], vectorize=True)
+
+
+def with_top_cluster(store: xr.Dataset) -> xr.Dataset:
+    """Add `top_gap` and `top_length`, as the surveys store them, to runs of the model `saccade`."""
+    length = store.cluster_end - store.cluster_start
+    top = store.cluster_surprise == store.top_surprise
+    top &= top.cumsum("cluster") == 1
+    both = xr.Dataset({"top_gap": length / (store.cluster_size - 1), "top_length": length})
+    return store.assign(both.where(top).sum("cluster", min_count=1))
+
+
+def burst_tests(
+    store: xr.Dataset, brief: float = BRIEF, fast: float = FAST
+) -> dict[str, xr.DataArray]:
+    """Mark the variants that pass each of a row of ever stricter tests, named in words."""
+    steps = store.attrs["parameters"]["steps"]
+    clustered = gates(store) & open_cells(store) & (store.top_surprise > 0)
+    dense = clustered & (fast * store.top_gap * store.prf_count <= steps)
+    short = dense & (store.top_length <= brief * steps)
     return {
-        "gate": gates(rules),
+        "gate": gates(store),
         "have a cluster": clustered.any(CELL),
-        "beyond chance": burst.any(CELL),
-        "as fast as VC": fast.any(CELL),
-        "and brief": brief.any(CELL),
+        "that is fast": dense.any(CELL),
+        "and brief": short.any(CELL),
+        "and beyond chance": (short & beyond_chance(store)).any(CELL),
     }
 
 

@@ -39,9 +39,24 @@ def small_store(function, grid=None, seeds=0, **fixed):
     return xr.Dataset(variables, attrs={"parameters": parameters})
 
 
+def choice_store(function, choices, grid, seeds=0, **fixed):
+    """Return the store of a sweep with one of `choices` at each point, labelled by its key."""
+    stores = [small_store(function, grid, seeds, **fixed | values) for values in choices.values()]
+    # Arrays of different lengths are padded, which takes an index.
+    ragged = [dim for dim in stores[0].dims if dim not in stores[0].coords]
+    stores = [s.assign_coords({dim: range(s.sizes[dim]) for dim in ragged}) for s in stores]
+    columns = {
+        name: ("point", [json.dumps(store.attrs["parameters"][name]) for store in stores])
+        for values in choices.values()
+        for name in values
+    }
+    joined = xr.concat(stores, "point", join="outer").drop_vars(ragged)
+    return joined.assign_coords(columns | {"choice": ("point", list(choices))})
+
+
 def judge(paper, number, stores):
     (claim,) = (claim for claim in paper.claims if claim.number == number)
-    return paper_function(paper, claim.judge)(*(stores[name] for name in claim.sweeps))
+    return paper_function(paper, claim.judge)(*map(stores.get, claim.sweeps))
 
 
 def altered(stores, sweep, variable, change):

@@ -50,10 +50,5 @@ def _measure(circuit: Circuit, flags: tuple[Flag, ...]) -> tuple[int, float, flo
         return -1, math.nan, math.nan, math.nan, math.nan
     prf, visual = run.broadcasts("PRF"), run.broadcasts("VC")
     clusters = find_clusters(prf, circuit.steps)
-    gap = length = math.nan
-    if clusters.surprise.size:
-        top = clusters.surprise.argmax()
-        length = clusters.end[top] - clusters.start[top]
-        gap = length / (clusters.size[top] - 1)
     visual_gap = (visual[-1] - visual[0]) / (visual.size - 1) if visual.size > 1 else math.nan
-    return prf.size, clusters.top_surprise, gap, length, visual_gap
+    return prf.size, clusters.top_surprise, *clusters.top_gap_and_length, visual_gap

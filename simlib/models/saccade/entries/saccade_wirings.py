@@ -74,6 +74,9 @@ class Survey(Circuit):
         "prf_count": Output("1", "PRF broadcasts (-1 if diverged)", _WIRING),
         "burst_score": Output("1", "PRF broadcasts inside bursts (-1 if diverged)", _WIRING),
         "top_surprise": Output("1", "Poisson surprise of the clearest PRF cluster", _WIRING),
+        "top_gap": Output("step", "Mean gap in that cluster", _WIRING),
+        "top_length": Output("step", "Length of that cluster", _WIRING),
+        "fano_factor": Output("1", "Fano factor of PRF broadcasts per 500 steps", _WIRING),
         "diverged": Output("1", "The energy grew without bound", _WIRING),
     },
     point_kb=30,
@@ -84,7 +87,7 @@ def saccade_wirings(survey: Survey) -> dict[str, Any]:
 
     from simlib.models.saccade.kernels.simulation import Variant, broadcasts_of_variants
     from simlib.models.saccade.measures.surprise import find_clusters
-    from simlib.models.saccade.measures.trains import bursts
+    from simlib.models.saccade.measures.trains import bursts, fano_factor
 
     shared, further = survey.wirings()
     variants = map(Variant, further.values())
@@ -92,19 +95,24 @@ def saccade_wirings(survey: Survey) -> dict[str, Any]:
 
     # Many wirings give the same train.
     @functools.lru_cache(maxsize=32)
-    def measure(packed: bytes) -> tuple[int, int, float]:
+    def measure(packed: bytes) -> tuple[float, ...]:
         train = np.frombuffer(packed)
-        return train.size, bursts(train).score, find_clusters(train, survey.steps).top_surprise
+        clusters = find_clusters(train, survey.steps)
+        top = clusters.top_surprise, *clusters.top_gap_and_length
+        return train.size, bursts(train).score, *top, fano_factor(train, survey.steps)
 
     rows = [
-        (-1, -1, math.nan) if train is None else measure(train.tobytes())
+        (-1, -1, *[math.nan] * 4) if train is None else measure(train.tobytes())
         for train in broadcasts_of_variants(shared, survey.steps, rule, "PRF", variants)
     ]
-    count, score, surprise = map(np.array, zip(*rows, strict=True))
+    count, score, surprise, gap, length, fano = map(np.array, zip(*rows, strict=True))
     return {
         "wiring": np.array(list(further)),
         "prf_count": count,
         "burst_score": score,
         "top_surprise": surprise,
+        "top_gap": gap,
+        "top_length": length,
+        "fano_factor": fano,
         "diverged": count < 0,
     }

@@ -80,6 +80,44 @@ def lesion_table(lesions: xr.Dataset, inputs: xr.Dataset) -> Figure:
         for added in inputs.add_edges.values:
             name = "; ".join(filter(None, (sight, _change(inputs, "also", added)))) or "Intact"
             runs.setdefault(name, inputs.sel(visual_drive=drive, add_edges=added))
+    return _runs_by_cell(runs)
+
+
+@figure(
+    "saccade_caudate",
+    name="caudate",
+    title="The caudate's threshold on its own",
+    caption="PRF broadcasts in each cell of the grid, with the cortical threshold held. Grey cells "
+    "are silent, and a star marks a run with a cluster.",
+)
+def caudate_table(caudate: xr.Dataset) -> Figure:
+    """Tabulate the PRF count of each cell at each caudate threshold."""
+    runs = {str(theta): caudate.sel(theta_cd=theta) for theta in caudate.theta_cd.values}
+    canvas = _runs_by_cell(runs)
+    canvas.axes[0].set_ylabel("Threshold of the caudate (CD)")
+    return canvas
+
+
+@figure(
+    "saccade_leaky",
+    "saccade_grid",
+    name="leaky",
+    title="The circuit with integrate-and-fire units",
+    caption="PRF's output with the paper's units, and with those of its equation 1 at time "
+    "constants τ in steps: as printed, and with V kept from falling below 0. Grey cells are "
+    "silent, and a star marks a run with a cluster.",
+)
+def leaky_table(leaky: xr.Dataset, grid: xr.Dataset) -> Figure:
+    """Tabulate the PRF count of each cell for both kinds of unit."""
+    runs = {"The paper's units": grid}
+    for floor in leaky.floor.values:
+        for tau in leaky.tau_steps.values:
+            name = f"{'V ≥ 0' if floor else 'As printed'}, τ = {tau:g}"
+            runs[name] = leaky.sel(floor=floor, tau_steps=tau)
+    return _runs_by_cell(runs)
+
+
+def _runs_by_cell(runs: dict[str, xr.Dataset]) -> Figure:
     count, surprise = (
         pd.DataFrame(
             {name: run[output].transpose(*CELL).to_series() for name, run in runs.items()}

@@ -11,8 +11,9 @@ from matplotlib.patches import Rectangle
 from simlib.models.saccade.readings import (
     BRIEF,
     CELL,
+    FAST,
+    beyond_chance,
     burst_tests,
-    bursting,
     gates,
     open_cells,
 )
@@ -40,16 +41,16 @@ _RULE_WORDS = {
     title="Dependence on the wiring",
     caption="Every combination of the uncertain edges, under each named update rule. a: A wiring "
     "gates if PRF is silent wherever the SNr threshold is below that of SC, and active at (SNr, "
-    "SC) = (2, 1). b: It also has a burst beyond chance in some cell with cortex > SNr > SC. c: "
-    "Its energy grows without bound in some cell.",
+    "SC) = (2, 1). b: In some cell with cortex > SNr > SC, it also has a cluster beyond the "
+    "chance level of Poisson trains. c: Its energy grows without bound in some cell.",
 )
 def robustness(wirings: xr.Dataset) -> Figure:
-    """Draw how many wirings gate, burst and diverge under each rule."""
+    """Draw how many wirings gate, have a cluster beyond chance, and diverge under each rule."""
     wirings = wirings.load()
     gating = gates(wirings)
     tallies = {
         "Gate": gating,
-        "Gate and burst": gating & (bursting(wirings) & open_cells(wirings)).any(CELL),
+        "And beat chance": gating & (beyond_chance(wirings) & open_cells(wirings)).any(CELL),
         "Diverge": wirings.diverged.astype(bool).any(CELL),
     }
     names = [_RULE_WORDS[rule] for rule in wirings.rule.values]
@@ -66,7 +67,7 @@ def robustness(wirings: xr.Dataset) -> Figure:
     title="Bursts under combined update rules",
     caption="a: How many combinations of update rules pass each test and all those above it. b: "
     "The clearest cluster in each cell with cortex > SNr > SC, under the combinations that gate. "
-    "Equal results coincide. The shaded corner is as fast as the visual cortex (VC) and lasts at "
+    "Equal results coincide. The shaded corner has at least twice the run's mean rate and lasts at "
     "most 1 % of the run.",
 )
 def combined_rules(rules: xr.Dataset) -> Figure:
@@ -78,23 +79,24 @@ def combined_rules(rules: xr.Dataset) -> Figure:
     passed = [int(marks.sum()) for marks in tests.values()]
     _bars(counts, list(tests), passed, tests["gate"].size, "Combinations")
 
-    steps, visual = rules.attrs["parameters"]["steps"], float(rules.visual_gap.max())
-    corner = Rectangle((0, 0), visual, BRIEF * steps, color=style.GREEN, alpha=0.25)
+    steps = rules.attrs["parameters"]["steps"]
+    corner = Rectangle((FAST, 0), steps, BRIEF * steps, color=style.GREEN, alpha=0.25)
     clusters.add_artist(corner).set_label("brief and fast")
-    shown, burst = gates(rules) & open_cells(rules), bursting(rules)
+    shown, beyond = gates(rules) & open_cells(rules), beyond_chance(rules)
+    speed = steps / (rules.top_gap * rules.prf_count)
     for name, marks, colour, marker in (
-        ("cluster", shown & ~burst, style.BLUE, "o"),
-        ("burst", shown & burst, style.VERMILION, "x"),
+        ("cluster", shown & ~beyond, style.BLUE, "o"),
+        ("beyond chance", shown & beyond, style.VERMILION, "x"),
     ):
-        gap, length = (rules[v].where(marks).values.ravel() for v in ("top_gap", "top_length"))
-        clusters.plot(gap, length, marker, color=colour, fillstyle="none", ms=8, label=name)
-    least = min(1.0, 0.8 * np.nanmin(rules.top_gap.where(shown).values, initial=np.inf))
-    clusters.set(xscale="log", yscale="log", xlim=(least, steps / 5), ylim=(least, steps))
-    clusters.set(xlabel="Mean gap (steps)", ylabel="Length (steps)")
+        x, y = (values.where(marks).values.ravel() for values in (speed, rules.top_length))
+        clusters.plot(x, y, marker, color=colour, fillstyle="none", ms=8, label=name)
+    fastest = np.nanmax(speed.where(shown).values, initial=10)
+    clusters.set(xscale="log", yscale="log", xlim=(1, 10 * fastest), ylim=(1, 10 * steps))
+    clusters.set(xlabel="Rate / mean rate of the run", ylabel="Length (steps)")
     for axis in (clusters.xaxis, clusters.yaxis):
         axis.set_major_formatter("{x:g}")
     clusters.minorticks_off()
-    clusters.legend(loc="lower right", handlelength=1, borderaxespad=0)
+    clusters.legend(loc="upper right", handlelength=1, borderaxespad=0)
     return style.letter_panels(canvas)
 
 

@@ -2,7 +2,7 @@
 
 The surprise of n events within a time T is −log10 of the probability that a Poisson train of the
 same mean rate has n or more in T. A *cluster* reaches the usual level, which no regular train does
-but most long Poisson trains do somewhere. A *burst* is a cluster above `chance_surprise`.
+but most long Poisson trains do somewhere. Few have one above `chance_surprise`.
 """
 
 import math
@@ -29,6 +29,15 @@ class Clusters(NamedTuple):
     def top_surprise(self) -> float:
         """The surprise of the clearest cluster; 0 if there is none."""
         return float(self.surprise.max(initial=0.0))
+
+    @property
+    def top_gap_and_length(self) -> tuple[float, float]:
+        """The mean gap in the clearest cluster, and its length; NaN if there is none."""
+        if not self.surprise.size:
+            return math.nan, math.nan
+        top = self.surprise.argmax()
+        length = self.end[top] - self.start[top]
+        return length / (self.size[top] - 1), length
 
 
 def surprise(count: ArrayLike, expected: ArrayLike) -> NDArray[np.float64]:
