@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from simlib.analysis.verdicts import DETERMINISTIC, finding, verdict
+from simlib.analysis.verdicts import DETERMINISTIC, across_choices, finding, points_at, verdict
+from simlib.models.plasticity.choices import with_choices
 from simlib.models.plasticity.measures import theory
 from simlib.models.plasticity.readings import (
     boundary_brackets,
@@ -16,10 +17,13 @@ from simlib.models.plasticity.readings import (
 )
 from simlib.paper import Finding, NotRun, claim
 
+_OUR_RAMP = "the paper has neither a ramp nor a floor"
+
 
 @claim(
     "A ramp of β up and back shows hysteresis.",
     "plasticity_ramp",
+    "plasticity_ramp_choices",
     number=6,
     paper_value="not in the paper",
     criterion="The new winner stays on the way back, and slower ramps switch ever nearer to the "
@@ -27,8 +31,13 @@ from simlib.paper import Finding, NotRun, claim
     figure="hysteresis",
     own=True,
 )
-def hysteresis(ramps: xr.Dataset) -> Finding:
+def hysteresis(ramps: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Compare the switch points with the beta at which the first winner loses stability."""
+    found = with_choices(_switches_late, ramps, choices)
+    return points_at(found, "our choices", _OUR_RAMP)
+
+
+def _switches_late(ramps: xr.Dataset) -> Finding:
     end = require_on(ramps, "beta_end")
     gamma, start = np.array(setting(ramps, "gamma")), setting(ramps, "start")
     if start is None or ramps.sizes["ramp_rate"] < 2 or not setting(ramps, "ramp_back"):
@@ -51,6 +60,7 @@ def hysteresis(ramps: xr.Dataset) -> Finding:
 @claim(
     "The boundaries of coexistence show lag but no hysteresis.",
     "plasticity_ramp",
+    "plasticity_ramp_choices",
     number=7,
     paper_value="not in the paper",
     criterion="On the slowest ramp the survivors change within 0.1 of each boundary, both ways; "
@@ -58,8 +68,13 @@ def hysteresis(ramps: xr.Dataset) -> Finding:
     figure="hysteresis",
     own=True,
 )
-def coexistence_only_lags(ramps: xr.Dataset) -> Finding:
+def coexistence_only_lags(ramps: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Find where the number of survivors changes on the slowest ramp, up and down."""
+    found = with_choices(_only_lags, ramps, choices)
+    return points_at(found, "our choices", _OUR_RAMP)
+
+
+def _only_lags(ramps: xr.Dataset) -> Finding:
     slowest = ramps.sel(ramp_rate=ramps.ramp_rate.min())
     legs = ramp_legs(slowest)
     together = theory.boundaries(setting(ramps, "gamma"))[1]
@@ -87,6 +102,7 @@ def coexistence_only_lags(ramps: xr.Dataset) -> Finding:
 @claim(
     "The Hebb window smooths a periodic input.",
     "plasticity_window",
+    "plasticity_window_choices",
     number=8,
     paper_value="not in the paper",
     criterion="The ripple is within 0.001 of |sin(πτ/P) / (πτ/P)| times the input's; qualitative "
@@ -94,8 +110,15 @@ def coexistence_only_lags(ramps: xr.Dataset) -> Finding:
     figure="hebb",
     own=True,
 )
-def window_smooths(windows: xr.Dataset) -> Finding:
+def window_smooths(windows: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Compare the ripple of the Hebb term with that of an ideal moving average."""
+    found = with_choices(_ripple_matches, windows, choices)
+    return points_at(
+        found, "our choices", "equation 3 is a moving average, so the time step must be at fault"
+    )
+
+
+def _ripple_matches(windows: xr.Dataset) -> Finding:
     expected = expected_ripple(windows, windows.hebb_window.values)
     ripple = windows.hebb_ripple.transpose("synapse", "hebb_window").values
     if not np.isfinite(ripple).any():
@@ -114,6 +137,7 @@ def window_smooths(windows: xr.Dataset) -> Finding:
 @claim(
     "A small β keeps the old winner after the inputs swap.",
     "plasticity_swap",
+    "plasticity_swap_choices",
     number=9,
     paper_value="not in the paper",
     criterion="Every run keeps the winner where β is below the ratio of the two γ, and changes it "
@@ -121,8 +145,13 @@ def window_smooths(windows: xr.Dataset) -> Finding:
     figure="hebb",
     own=True,
 )
-def small_beta_remembers(swaps: xr.Dataset) -> Finding:
+def small_beta_remembers(swaps: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Check that a winner outlasts the loss of its advantage just where it stays stable."""
+    found = with_choices(_remembers, swaps, choices)
+    return points_at(found, "our choices", "the swap, the floor and the length of the run are ours")
+
+
+def _remembers(swaps: xr.Dataset) -> Finding:
     delay = swap_delay(swaps).transpose("beta", "hebb_window")
     first, second = (setting(swaps, "gamma")[j - 1] for j in setting(swaps, "swap"))
     limit = min(first, second) / max(first, second)
@@ -145,6 +174,7 @@ def small_beta_remembers(swaps: xr.Dataset) -> Finding:
 @claim(
     "The regimes change at the values of β that the paper derives.",
     "plasticity_edges",
+    "plasticity_other_edges",
     number=11,
     paper_value="γ_n/γ_1 and 1 + Γ_n",
     criterion="The simulated outcome changes as often as the closed forms say, and each of their "
@@ -153,8 +183,17 @@ def small_beta_remembers(swaps: xr.Dataset) -> Finding:
     figure="boundaries",
     own=True,
 )
-def boundaries_agree(edges: xr.Dataset) -> Finding:
+def boundaries_agree(edges: xr.Dataset, other: xr.Dataset | None) -> Finding:
     """Compare the steps that the refinement found with the closed forms."""
+    others = {}
+    if other is not None:
+        gamma = ", ".join(f"{value:g}" for value in setting(other, "gamma"))
+        others[f"γ = ({gamma})"] = _brackets_agree(other).verdict
+    found = across_choices(_brackets_agree(edges), others)
+    return points_at(found, "the paper", "its boundaries are to hold at any γ")
+
+
+def _brackets_agree(edges: xr.Dataset) -> Finding:
     below, above, expected = boundary_brackets(edges)
     found = ", ".join(f"{beta:.5g}" for beta in (below + above) / 2) or "none"
     measured = f"changes at β = {found}; theory: {', '.join(f'{b:.5g}' for b in expected)}"

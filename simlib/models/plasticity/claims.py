@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from simlib.analysis.verdicts import finding, share, verdict
+from simlib.analysis.verdicts import across_choices, finding, points_at, share, verdict
+from simlib.models.plasticity.choices import each_choice, with_choices
 from simlib.models.plasticity.measures import theory
 from simlib.models.plasticity.readings import (
     magnitudes,
@@ -22,13 +23,19 @@ FOUND_OCCUPANCY = 0.9
 @claim(
     "The state with all weights zero is unstable.",
     "plasticity_alpha",
+    "plasticity_alpha_choices",
     number=1,
     paper_value="unstable",
     criterion="The Jacobian there has a positive eigenvalue, and small weights grow in every run.",
     figure="reduction",
 )
-def zero_is_unstable(relaxation: xr.Dataset) -> Finding:
+def zero_is_unstable(relaxation: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Check the eigenvalues at zero, and that small weights move away from it."""
+    found = with_choices(_grows_from_zero, relaxation, choices)
+    return points_at(found, "the paper", "its instability is to hold at any positive γ")
+
+
+def _grows_from_zero(relaxation: xr.Dataset) -> Finding:
     require_steady(relaxation)
     gamma = np.array(setting(relaxation, "gamma"))
     traces = magnitudes(relaxation, "weight_trace")
@@ -48,17 +55,26 @@ def zero_is_unstable(relaxation: xr.Dataset) -> Finding:
     "Regimes (i) to (v) list the stable states, with the factor α of claim 10 restored.",
     "plasticity_beta",
     "plasticity_basins",
+    "plasticity_beta_choices",
     number=2,
     paper_value="closed forms",
     criterion="The list agrees with the eigenvalues of all 2^N supports, and every run ends "
     "within 1e-6 α of a listed state; qualitative if only the eigenvalues agree.",
     figure="bifurcation",
 )
-def regimes_list_stable_states(branches: xr.Dataset, basins: xr.Dataset) -> Finding:
+def regimes_list_stable_states(
+    branches: xr.Dataset, basins: xr.Dataset, choices: xr.Dataset | None
+) -> Finding:
     """Compare the paper's list with the eigenvalues of every support, and with the end states."""
+    others = {name: _states_listed(runs).verdict for name, runs in each_choice(choices).items()}
+    found = across_choices(_states_listed(branches, basins), others)
+    return points_at(found, "the paper", "its list disagrees with the eigenvalues of equation 5")
+
+
+def _states_listed(*stores: xr.Dataset) -> Finding:
     errors: list[float] = []
     tested, mismatches, regimes = set(), set(), set()
-    for store in (branches, basins):
+    for store in stores:
         require_steady(store)
         gamma = setting(store, "gamma")
         if len(gamma) > MAX_ENUMERATED:
@@ -89,14 +105,20 @@ def regimes_list_stable_states(branches: xr.Dataset, basins: xr.Dataset) -> Find
 @claim(
     "Equations 2 and 4 reduce to equation 5 (which needs a large α).",
     "plasticity_alpha",
+    "plasticity_alpha_choices",
     number=3,
     paper_value="no error given",
     criterion="From α = 10 up, the error falls with a log-log slope of −0.9 or steeper; "
     "qualitative if it falls more slowly.",
     figure="reduction",
 )
-def reduction_holds(relaxation: xr.Dataset) -> Finding:
+def reduction_holds(relaxation: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Fit the fall of the reduction error with alpha."""
+    found = with_choices(_error_falls, relaxation, choices)
+    return points_at(found, "the paper", "it sets no condition on γ or β for the reduction")
+
+
+def _error_falls(relaxation: xr.Dataset) -> Finding:
     error = reduction_error(relaxation).sel(alpha=slice(10, None))
     if error.size < 2 or not (error > 0).all():
         raise NotRun("needs two values of alpha from 10 up, and a start that is not stationary")
@@ -133,12 +155,22 @@ def dale_rule_is_kept(dale: xr.Dataset) -> Finding:
         f"signs kept without noise: {'yes' if quiet else 'no'}; runs of {plain.n} that keep them "
         f"at σ = {sigma:g}: {counts}"
     )
-    return Finding(verdict(quiet, plain.most), measured, f"additive: {plain.describe()}")
+    found = Finding(verdict(quiet, plain.most), measured, f"additive: {plain.describe()}")
+    others = {
+        f"{law} noise": verdict(
+            kept.sel(sigma=0, noise=law).all(), share(noisy.sel(noise=law)).most
+        )
+        for law in dale.noise.values
+        if law != "additive"
+    }
+    why = "without noise no exact solution crosses zero, so the time step must be at fault"
+    return points_at(across_choices(found, others), "our choices", why)
 
 
 @claim(
     "The system can search for the best synapse.",
     "plasticity_noise",
+    "plasticity_noise_choices",
     number=5,
     paper_value="asserted, not shown",
     criterion="A run finds the fittest synapse if that is the largest for over 90 % of its second "
@@ -146,8 +178,13 @@ def dale_rule_is_kept(dale: xr.Dataset) -> Finding:
     "these.",
     figure="escape",
 )
-def noise_finds_the_best(search: xr.Dataset) -> Finding:
+def noise_finds_the_best(search: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Count the seeds in which the fittest synapse leads, under weak, moderate and strong noise."""
+    found = with_choices(_finds_the_best, search, choices)
+    return points_at(found, "our choices", "the paper defines neither the search nor the noise")
+
+
+def _finds_the_best(search: xr.Dataset) -> Finding:
     require_steady(search, but="sigma")
     if (search.takeover_time == 0).any():
         raise NotRun("needs a start at which the fittest synapse is not the largest")
@@ -165,18 +202,26 @@ def noise_finds_the_best(search: xr.Dataset) -> Finding:
 @claim(
     "The stationary weights are as printed, which is independent of α.",
     "plasticity_alpha",
+    "plasticity_alpha_choices",
     number=10,
     paper_value="γ/β for a lone winner",
     criterion="Within 1e-6 α at every α; qualitative if so only after multiplying by α.",
     figure="reduction",
 )
-def printed_weights(relaxation: xr.Dataset) -> Finding:
+def printed_weights(relaxation: xr.Dataset, choices: xr.Dataset | None) -> Finding:
     """Compare the end states with the paper's formulas, with and without a factor alpha."""
+    found = with_choices(_weights_match, relaxation, choices)
+    return points_at(found, "the paper", "its formulas are to hold at any α, β and γ")
+
+
+def _weights_match(relaxation: xr.Dataset) -> Finding:
     require_steady(relaxation)
     if (relaxation.alpha == 1).all():
         raise NotRun("needs an alpha other than 1")
     ends = abs(relaxation.weight).sel(system="reduced").transpose("alpha", "synapse").values
     gamma, beta = setting(relaxation, "gamma"), setting(relaxation, "beta")
+    if theory.regime(gamma, beta) == "marginal":
+        raise NotRun("needs a beta that is not on a boundary, where no run settles in time")
     alphas = relaxation.alpha.values
     printed, restored = (
         np.array(

@@ -3,6 +3,11 @@
 from simlib.collect import claims_in, figures_in
 from simlib.paper import Paper, Shape
 
+
+def _choices(model: str, *axes: str) -> Shape:
+    return Shape(model, ("point", *axes), optional=True)
+
+
 PAPER = Paper(
     name="plasticity",
     title="Competition between synapses under Dale's rule",
@@ -19,6 +24,7 @@ PAPER = Paper(
     models={
         "plasticity": "entries.plasticity:plasticity",
         "plasticity_invasion": "entries.plasticity_invasion:plasticity_invasion",
+        "plasticity_neuron": "entries.plasticity_neuron:plasticity_neuron",
     },
     sweeps={
         "plasticity_beta": Shape("plasticity", ("beta", "start")),
@@ -30,7 +36,18 @@ PAPER = Paper(
         "plasticity_ramp": Shape("plasticity", ("ramp_rate",)),
         "plasticity_window": Shape("plasticity", ("hebb_window",)),
         "plasticity_swap": Shape("plasticity", ("beta", "hebb_window")),
+        "plasticity_hebb": Shape("plasticity_neuron", ("gain",)),
+        "plasticity_feedback": Shape("plasticity_neuron", ("beta", "gain")),
+        "plasticity_beta_choices": _choices("plasticity", "beta", "seed"),
+        "plasticity_other_edges": _choices("plasticity_invasion"),
+        "plasticity_alpha_choices": _choices("plasticity", "alpha", "system"),
+        "plasticity_noise_choices": _choices("plasticity", "sigma", "seed"),
+        "plasticity_ramp_choices": _choices("plasticity", "ramp_rate"),
+        "plasticity_window_choices": _choices("plasticity", "hebb_window"),
+        "plasticity_swap_choices": _choices("plasticity", "beta", "hebb_window"),
+        "plasticity_hebb_choices": _choices("plasticity_neuron", "gain"),
+        "plasticity_feedback_choices": _choices("plasticity_neuron", "beta", "gain"),
     },
-    figures=figures_in(__package__, "figures.states", "figures.courses"),
-    claims=claims_in(__package__, "claims", "added_claims"),
+    figures=figures_in(__package__, "figures.states", "figures.courses", "figures.neuron"),
+    claims=claims_in(__package__, "claims", "added_claims", "neuron_claims"),
 )

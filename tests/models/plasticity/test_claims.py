@@ -7,10 +7,11 @@ import pytest
 
 from simlib.models.plasticity.entries.plasticity import plasticity
 from simlib.models.plasticity.entries.plasticity_invasion import plasticity_invasion
+from simlib.models.plasticity.entries.plasticity_neuron import plasticity_neuron
 from simlib.models.plasticity.measures import theory
 from simlib.models.plasticity.paper import PAPER
 from simlib.paper import NotRun, Verdict
-from tests.models.saccade.stores import altered, draw, judge, small_store
+from tests.models.saccade.stores import altered, choice_store, draw, judge, small_store
 
 YES, PARTLY, NO = Verdict.REPRODUCED, Verdict.QUALITATIVE, Verdict.NOT_REPRODUCED
 sweep = functools.partial(small_store, plasticity)
@@ -35,6 +36,10 @@ def stores():
         "plasticity_ramp": sweep({"ramp_rate": [1e-3, 2e-5]}, **ramp),
         "plasticity_window": sweep({"hebb_window": [1, 10, 15]}, beta=5, modulation=1),
         "plasticity_swap": sweep(swaps, start=[1, 0, 0, 0], swap_time=200),
+        "plasticity_hebb": small_store(
+            plasticity_neuron, {"gain": [0, 0.1]}, equation="hebb", samples=11
+        ),
+        "plasticity_feedback": small_store(plasticity_neuron, {"beta": [0.5], "gain": [0.5, 2]}),
     }
 
 
@@ -45,7 +50,7 @@ def converging_faster(trace):
 
 def test_verdicts(stores):
     verdicts = [judge(PAPER, claim.number, stores).verdict for claim in PAPER.claims]
-    assert verdicts == [YES, YES, YES, PARTLY, PARTLY, YES, YES, YES, YES, PARTLY, YES]
+    assert verdicts == [YES, YES, YES, PARTLY, PARTLY, YES, YES, YES, YES, PARTLY, YES, YES, PARTLY]
 
 
 @pytest.mark.parametrize(
@@ -77,11 +82,39 @@ def test_verdicts(stores):
         (10, "alpha", "weight", lambda w: w * 2, NO),
         (11, "edges", "balance", lambda n: n.roll(point=1).where(n.beta > 0.22, -3), PARTLY),
         (11, "edges", "balance", lambda n: n.clip(max=2), NO),
+        (12, "hebb", "weight_trace", np.tanh, PARTLY),
+        (13, "feedback", "state_error", lambda error: error + 0.01, NO),
+        (13, "feedback", "state_error", lambda error: error.fillna(0), YES),
     ],
 )
 def test_other_data_give_other_verdicts(stores, number, name, variable, change, verdict):
     changed = altered(stores, f"plasticity_{name}", variable, change)
-    assert judge(PAPER, number, changed).verdict == verdict
+    found = judge(PAPER, number, changed)
+    assert found.verdict == verdict
+    assert ("The evidence points at" in found.measured) == (verdict == NO)
+
+
+def test_weights_that_level_off_do_not_diverge(stores):
+    changed = altered(stores, "plasticity_hebb", "diverged_time", lambda time: time * np.nan)
+    changed = altered(changed, "plasticity_hebb", "weight_trace", lambda w: np.tanh(w.fillna(9)))
+    assert judge(PAPER, 12, changed).verdict == NO
+
+
+def test_each_choice_is_judged_with_its_own_parameters(stores):
+    choices = {"two": {"gamma": [3, 1]}, "five": {"gamma": [1, 2, 3, 4, 5], "system": "full"}}
+    other = choice_store(plasticity, choices, {"beta": [0.1, 20]}, seeds=1)
+    stores = stores | {"plasticity_beta_choices": other}
+    assert judge(PAPER, 2, stores).measured.endswith("the same with two, five")
+    off = altered(stores, "plasticity_beta_choices", "weight", lambda w: w + (w.choice == "two"))
+    assert judge(PAPER, 2, off).measured.endswith("but qualitative with two")
+
+
+def test_a_verdict_that_needs_the_floor_is_undecided(stores):
+    ramp = {"beta": 0.2, "beta_end": 2.3, "start": [1e-6, 1e-6, 1e-6, 2], "samples": 841}
+    other = choice_store(plasticity, {"no floor": {"floor": 0}}, {"ramp_rate": [1e-3]}, **ramp)
+    found = judge(PAPER, 7, stores | {"plasticity_ramp_choices": other})
+    assert found.verdict == Verdict.UNDECIDED
+    assert found.measured.endswith("not reproduced with no floor")
 
 
 def search_verdict(stores, occupancy):
@@ -131,6 +164,8 @@ def test_a_wrong_list_of_states_is_caught(stores, monkeypatch):
         (7, "ramp", {"beta_end": None}),
         (8, "window", {"modulation": 0}),
         (9, "swap", {"swap": [1, 4]}),
+        (10, "alpha", {"beta": 2}),
+        (12, "hebb", {"equation": "competition"}),
     ],
 )
 def test_missing_conditions_give_no_verdict(stores, number, name, change):
