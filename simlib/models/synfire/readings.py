@@ -3,6 +3,7 @@
 import math
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from simlib.models.synfire.kernels.ensemble import Floats
@@ -14,6 +15,12 @@ BEST_LEAD_MS, MECHANISM_LEAD_MS, BLOCKING_LEAD_MS = 12.0, 18.0, 0.0
 LEADS_MS = [BEST_LEAD_MS, MECHANISM_LEAD_MS]
 PACKET_MV = 4.0
 WEAK_PACKET_MV, STRONG_PACKET_MV = 1.5, 4.0
+HH_INHIBITION_MV, HH_PACKETS_MV, HH_LEADS_MS = 10.0, (6.0, 12.0), [6.0, 9.0]
+"""The same for Hodgkin–Huxley neurons, which rebound in about half the time."""
+STOPS = 0.1
+"""A packet that survives in at most this share of trials counts as stopped."""
+EQUAL_PROBABILITIES = (0.8, 0.9, 0.97)
+"""Spikes per neuron at which responses are compared; the first is that of the usual packet."""
 LEAST_GAIN, NO_GAIN = 0.3, 0.1
 """A gain above the first is a clear effect, and one below the second counts as none."""
 SILENT_HZ, FEW_HZ = 0.1, (2.0, 6.0)
@@ -72,3 +79,32 @@ def silent_points(store: xr.Dataset) -> xr.Dataset:
     if not silent.any():
         raise NotRun("no point is both silent at rest and responsive to the packet")
     return store.isel(point=silent.values)
+
+
+def gain_at_equal_probability(store: xr.Dataset) -> xr.DataArray:
+    """Return the gain where the packets with and without inhibition evoke equally many spikes.
+
+    Each spread is interpolated between the first two neighbours in `packet_mv` that enclose one of
+    `EQUAL_PROBABILITIES`. It is NaN if there are none, as when the rebound alone evokes more.
+    """
+    store = store.sortby("packet_mv")
+    levels = xr.DataArray(list(EQUAL_PROBABILITIES), {"probability": list(EQUAL_PROBABILITIES)})
+
+    def spread(probability: str, sigma: str) -> xr.DataArray:
+        return xr.apply_ufunc(
+            _at_first_crossing,
+            levels,
+            store[probability],
+            store[sigma],
+            input_core_dims=[[], ["packet_mv"], ["packet_mv"]],
+            vectorize=True,
+        )
+
+    inhibited = spread("spike_probability", "sigma_out_ms")
+    return 1 - inhibited / spread("control_probability", "control_sigma_out_ms")
+
+
+def _at_first_crossing(level: float, x: Floats, y: Floats) -> float:
+    above = int(np.argmax(x >= level))
+    pair = slice(above - 1, above + 1)
+    return float(np.interp(level, x[pair], y[pair])) if above else math.nan

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from simlib.models.synfire.claims import mechanism, response
+from simlib.models.synfire.claims import controls, mechanism, quoted, response
 from simlib.paper import NotRun, Verdict
 
 YES, PARTLY, NO = Verdict.REPRODUCED, Verdict.QUALITATIVE, Verdict.NOT_REPRODUCED
+OPEN = Verdict.UNDECIDED
 LEADS, SEEDS = [0, 12, 18], range(10)
 
 
@@ -21,6 +22,12 @@ def store(coords, parameters=None, **variables):
     return xr.Dataset(
         data, {k: list(v) for k, v in coords.items()}, {"parameters": parameters or {}}
     )
+
+
+def choices(*runs, **parameters):
+    """Join stores as the points of one sweep, each with its value of the parameters."""
+    joined = xr.concat(runs, "point")
+    return joined.assign_coords({name: ("point", values) for name, values in parameters.items()})
 
 
 def timing(gain=0.5, probability=1.0, control=0.8):
@@ -42,12 +49,12 @@ def timing(gain=0.5, probability=1.0, control=0.8):
         (response.sharpening, {"gain": [0.5, 0.29] * 5}, PARTLY),
         (response.sharpening, {"gain": [0.1, -0.1, 0.2, 0, 0] * 2}, NO),
         (response.sharpening, {"gain": np.nan}, NO),
-        (response.facilitation, {}, YES),
-        (response.facilitation, {"probability": 0.85}, PARTLY),
-        (response.facilitation, {"probability": 0.7}, NO),
-        (response.suppression, {"probability": 0.1}, YES),
-        (response.suppression, {"probability": 0.5}, PARTLY),
-        (response.suppression, {}, NO),
+        (quoted.facilitation, {}, YES),
+        (quoted.facilitation, {"probability": 0.85}, PARTLY),
+        (quoted.facilitation, {"probability": 0.7}, NO),
+        (quoted.suppression, {"probability": 0.1}, YES),
+        (quoted.suppression, {"probability": 0.5}, PARTLY),
+        (quoted.suppression, {}, NO),
     ],
 )
 def test_timing_claims(judge, change, verdict):
@@ -71,7 +78,7 @@ def test_a_larger_gain_never_lowers_the_verdict():
 
 def test_nothing_is_suppressed_where_nothing_responds():
     with pytest.raises(NotRun):
-        response.suppression(timing(probability=0.05, control=0.1))
+        quoted.suppression(timing(probability=0.05, control=0.1))
 
 
 @pytest.mark.parametrize(
@@ -81,7 +88,7 @@ def test_nothing_is_suppressed_where_nothing_responds():
         (7, 0, 0, PARTLY),
         (1, 0, 0, NO),
         (10, 10, 0, NO),
-        (10, 0, 10, NO),
+        (10, 0, 10, OPEN),
         (0, 0, 0, NO),
     ],
 )
@@ -93,9 +100,9 @@ def test_gating(helped, blocked, rebound, verdict):
     alone = store(
         {"packet_mv": packets, "seed": trials}, {"inhibition_mv": 0}, survived=[False, False, True]
     )
-    assert response.gating(inhibited, alone).verdict == verdict
+    assert quoted.gating(inhibited, alone).verdict == verdict
     with pytest.raises(NotRun, match="inhibition_mv"):
-        response.gating(inhibited, alone.assign_attrs(parameters={"inhibition_mv": 4}))
+        quoted.gating(inhibited, alone.assign_attrs(parameters={"inhibition_mv": 4}))
 
 
 @pytest.mark.parametrize(
@@ -143,7 +150,7 @@ def ablations(method, sigma, **more):
     ("neurons_u", "pair_v", "pair_u", "verdict"),
     [
         (2, 1.1, 2, YES),
-        ([1, 2], 1.1, 2, PARTLY),
+        (1, 1.1, 2, YES),
         (2, 1.1, 1.3, PARTLY),
         (2, 1.1, [1, 2], NO),
         (2, 2, 1.1, NO),
@@ -184,7 +191,9 @@ def test_patterns(own, verdict):
     assert response.patterned(patterns).verdict == verdict
 
 
-@pytest.mark.parametrize(("false_packets", "verdict"), [([0, 0], YES), ([0, 1], NO)])
+@pytest.mark.parametrize(
+    ("false_packets", "verdict"), [([0, 0], YES), ([0, 1], OPEN), ([1, 1], NO)]
+)
 def test_packets_from_no_input(false_packets, verdict):
     coords = {"packet_mv": [0, 4], "inhibition_mv": [1, 4], "lead_ms": LEADS, "seed": SEEDS}
     layered = store(coords, {"inhibited_layers": "all"}, survived=[false_packets, [1, 1]])
@@ -193,10 +202,14 @@ def test_packets_from_no_input(false_packets, verdict):
 
 def test_silence_judges_only_the_silent_points():
     def points(rate, gain):
-        return store({"point": [0, 1], "seed": SEEDS}, resting_rate_hz=rate, gain=gain)
+        runs = store({"point": [0, 1], "seed": SEEDS}, resting_rate_hz=rate, gain=gain)
+        return runs.assign_coords(bias=("point", [-4, -1]))
 
     assert response.silence(points([0, 3], [0.05, 0.5])).verdict == YES
-    assert response.silence(points([0, 0], [0.05, 0.5])).verdict == NO
+    assert response.silence(points([0, 0], [0.05, 0.5])).verdict == OPEN
+    missed = response.silence(points([0, 0], [0.3, 0.5]))
+    assert missed.verdict == NO
+    assert "points at the paper" in missed.measured
     with pytest.raises(NotRun):
         response.silence(points([0, 3], [np.nan, 0.5]))
 
@@ -212,3 +225,98 @@ def test_silence_judges_only_the_silent_points():
 )
 def test_plane_accuracy(change, verdict):
     assert mechanism.plane_accuracy(methods(**change)).verdict == verdict
+
+
+def test_a_gain_that_turns_on_our_choices_says_so():
+    def judged(main, *gains):
+        runs = (timing(g).sel(inhibition_mv=10, drop=True) for g in gains)
+        forms = {"packet_form": ["current"]}
+        others = choices(*runs, noise=[0.3, 0.4], inhibition_mv=[10, 5]).expand_dims(forms)
+        return response.sharpening(timing(main).assign_attrs(parameters={"noise": 0.4}), others)
+
+    assert judged(0.5, 0.5, 0.5).measured.endswith("the same with noise 0.3, inhibition_mv 5")
+    assert [judged(0.5, 0.5, gain).verdict for gain in (0.5, 0.2, -0.1)] == [YES, PARTLY, OPEN]
+    assert "points at our choices" in judged(-0.1, -0.1, -0.1).measured
+    assert "not tested with other choices" in response.sharpening(timing()).measured
+
+
+@pytest.mark.parametrize(("judge", "good"), [(quoted.facilitation, 1.0), (quoted.suppression, 0.1)])
+def test_hodgkin_huxley_neurons_decide_the_quoted_claims(judge, good):
+    def hh(probability):
+        return timing(probability=probability).assign_coords(lead_ms=[0, 6, 9])
+
+    assert judge(timing(probability=0.8), hh(good)).verdict == YES
+    assert judge(timing(probability=good), hh(0.8)).verdict == NO
+    other = choices(hh(0.8).sel(inhibition_mv=10, drop=True), noise=[2])
+    assert judge(timing(), hh(good), other).verdict == OPEN
+    assert judge(timing()).measured.startswith("resonators")
+
+
+def test_gating_in_the_hodgkin_huxley_chain():
+    def hh(helped, blocked):
+        coords = {"packet_mv": [0, 6, 12], "lead_ms": [0, 6, 9], "seed": SEEDS}
+        survived = [[0, 0, 0], [0, helped, helped], [blocked, 1, 1]]
+        return store(coords, survived=survived, control_survived=[0, 0, 1])
+
+    found = [quoted.gating(None, None, hh(*case)).verdict for case in ((1, 0), (0, 0), (1, 1))]
+    assert found == [YES, NO, NO]
+    assert quoted.gating(None, None, hh(1, 0), choices(hh(0, 0), weight_mv=[20])).verdict == OPEN
+
+
+def test_each_choice_of_the_narrowing_has_its_own_control():
+    fixed = {"record": True, "packet_sd_ms": 2, "lead_ms": 18, "noise": 0.4}
+    times = {"time_ms": [-14, -8, -4], "seed": SEEDS}
+    rest = store(times, fixed, sd_v_mv=1.0, sd_u=1.0)
+    narrow = store(times, fixed, sd_v_mv=[0.4, 0.7, 0.9], sd_u=[0.8, 0.3, 0.5])
+    traces = xr.concat([rest, narrow], xr.DataArray([0, 10], dims="inhibition_mv"))
+    traces = traces.expand_dims(packet_mv=[4], lead_ms=[18])
+    half = [runs.map(lambda sd: sd / 2, keep_attrs=True) for runs in (rest, narrow)]
+    others = choices(rest, *half, noise=[0.4, 0.2, 0.2], inhibition_mv=[0, 0, 10])
+    assert mechanism.narrowing(traces, others).verdict == YES
+    with pytest.raises(NotRun, match="inhibition_mv 0"):
+        mechanism.narrowing(traces, others.isel(point=[0, 2]))
+
+
+@pytest.mark.parametrize(("clamp_u", "cause"), [([1, 2], "our choices"), (1, "the paper")])
+def test_neurons_say_where_a_miss_of_the_mechanism_points(clamp_u, cause):
+    spiking = {"none": 1, "clamp_v": 1.1, "clamp_u": clamp_u, "once_v": 2, "once_u": 1, "means": 3}
+    neurons = ablations("spiking", spiking, seed=SEEDS)
+    missed, met = (
+        ablations("fp1d", {"none": 1, "hold_v": v, "hold_u": u}) for v, u in ((2, 1), (1, 2))
+    )
+    assert f"points at {cause}" in mechanism.mechanism(neurons, missed).measured
+    assert mechanism.mechanism(neurons, missed, choices(met, noise=[0.2])).verdict == OPEN
+
+
+@pytest.mark.parametrize(("gain", "verdict"), [([0, 0.3], YES), ([0.3, 0], OPEN)])
+def test_a_contrast_that_reverses_with_the_noise_is_undecided(gain, verdict):
+    def cells(dim, gain):
+        coords = {dim: [0, 1], "lead_ms": [12, 18], "seed": SEEDS}
+        return store(coords, resting_rate_hz=[0, 4], gain=gain)
+
+    other = cells("point", gain).assign_coords(noise=("point", [2, 2]), bias=("point", [0, 3]))
+    assert response.pyramidal(cells("bias", [0, 0.3]), other).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("factor", "verdict"), [(0.5, YES), (0.95, PARTLY), (1.01, NO), ([0.5, 2], OPEN)]
+)
+def test_mere_facilitation_gives_no_gain_at_equal_probability(factor, verdict):
+    control = np.linspace(0, 1, 11)
+    helped = np.minimum(control + 0.2, 1)
+    runs = store(
+        {"packet_mv": range(11), "inhibition_mv": [10, 5], "lead_ms": [12, 18], "seed": SEEDS},
+        control_probability=control,
+        control_sigma_out_ms=6 - 5 * control,
+        spike_probability=helped,
+        sigma_out_ms=np.outer(6 - 5 * helped, np.broadcast_to(factor, 2)),
+    )
+    assert controls.beyond_facilitation(runs).verdict == verdict
+    with pytest.raises(NotRun, match="fewer and more"):
+        controls.beyond_facilitation(runs.isel(packet_mv=slice(7, None)))
+
+
+@pytest.mark.parametrize(("gain", "verdict"), [(0, YES), (0.3, NO)])
+def test_the_linear_control_is_the_one_that_resonates(gain, verdict):
+    leaky, resonator = (store({"lead_ms": [12, 18], "seed": SEEDS}, gain=g) for g in (0, gain))
+    assert controls.needs_nonlinearity(choices(leaky, resonator, b=[0, 0.26])).verdict == verdict

@@ -2,41 +2,49 @@
 
 import xarray as xr
 
-from simlib.analysis.verdicts import Share, finding, share
-from simlib.models.synfire.claims.seeds import in_most_seeds, least_share, means, scatter, span
+from simlib.analysis.verdicts import across_choices, finding, points_at, share, verdict
+from simlib.models.synfire.claims.choices import conclude, label, varied, verdicts
+from simlib.models.synfire.claims.seeds import (
+    count,
+    in_most_seeds,
+    least_share,
+    means,
+    scatter,
+    span,
+)
 from simlib.models.synfire.readings import (
-    BEST_LEAD_MS,
-    BLOCKING_LEAD_MS,
     FEW_HZ,
     INHIBITION_MV,
     LEADS_MS,
     LEAST_GAIN,
     NO_GAIN,
     SILENT_HZ,
-    STRONG_PACKET_MV,
-    WEAK_PACKET_MV,
+    STOPS,
     require,
     silent_points,
 )
 from simlib.paper import Finding, NotRun, claim
 
-_EARLIER = "from the authors' earlier Hodgkin–Huxley chain; no number"
-_LEAST_RISE, _SUPPRESSED = 0.1, 0.2
-_PASSES, _STOPS = 0.8, 0.1
-
 
 @claim(
     "Inhibition just before a packet makes the response more synchronous",
     "synfire_timing",
+    "synfire_choices",
     number=1,
     paper_value="a narrower histogram (fig. 2a); no number",
     criterion=f"Gain > {LEAST_GAIN} in most seeds at leads 12 and 18 ms; qualitative if only "
     "above 0",
     figure="response",
 )
-def sharpening(timing: xr.Dataset) -> Finding:
+def sharpening(timing: xr.Dataset, choices: xr.Dataset | None = None) -> Finding:
     """Judge the gain at both standard leads."""
-    runs = timing.sel(inhibition_mv=INHIBITION_MV, lead_ms=LEADS_MS)
+    smooth = None if choices is None else choices.sel(packet_form="current")
+    others = verdicts(_sharpening, smooth, timing, inhibition_mv=INHIBITION_MV)
+    return conclude(_sharpening(timing.sel(inhibition_mv=INHIBITION_MV)), others)
+
+
+def _sharpening(runs: xr.Dataset) -> Finding:
+    runs = runs.sel(lead_ms=LEADS_MS)
     large = least_share(runs["gain"] > LEAST_GAIN)
     return finding(
         large.most,
@@ -49,88 +57,9 @@ def sharpening(timing: xr.Dataset) -> Finding:
 
 
 @claim(
-    "It also raises the probability of firing",
-    "synfire_timing",
-    number=2,
-    paper_value=f"higher, {_EARLIER}",
-    criterion=f"Over {_LEAST_RISE} more spikes per neuron at lead 12 ms in most seeds; "
-    "qualitative if only above 0",
-    figure="response",
-    quoted=True,
-)
-def facilitation(timing: xr.Dataset) -> Finding:
-    """Judge the rise in spikes per neuron at the best lead."""
-    runs = timing.sel(inhibition_mv=INHIBITION_MV, lead_ms=BEST_LEAD_MS)
-    rise = runs["spike_probability"] - runs["control_probability"]
-    return finding(
-        in_most_seeds(rise > _LEAST_RISE), in_most_seeds(rise > 0), _change(runs), scatter(rise)
-    )
-
-
-@claim(
-    "Inhibition at another time suppresses the response",
-    "synfire_timing",
-    number=3,
-    paper_value=f"attenuated, {_EARLIER}",
-    criterion=f"Under {_SUPPRESSED} spikes per neuron at lead 0 in most seeds; qualitative if "
-    "only fewer than without it",
-    figure="timing",
-    quoted=True,
-)
-def suppression(timing: xr.Dataset) -> Finding:
-    """Judge the spikes per neuron when the inhibition coincides with the packet."""
-    runs = timing.sel(inhibition_mv=INHIBITION_MV, lead_ms=BLOCKING_LEAD_MS)
-    control, left = runs["control_probability"], runs["spike_probability"]
-    if not control.mean() >= _SUPPRESSED:
-        raise NotRun("the packet evokes no response to suppress")
-    return finding(
-        in_most_seeds(left < _SUPPRESSED),
-        in_most_seeds(left < control),
-        _change(runs),
-        scatter(left),
-    )
-
-
-@claim(
-    "Inhibition can pass or stop a packet in a chain",
-    "synfire_survival",
-    "synfire_uninhibited",
-    number=4,
-    paper_value=f"both, {_EARLIER}",
-    criterion=f"Survival ≥ {_PASSES} for a weak packet at leads 12 and 18 ms and a strong one "
-    f"alone, ≤ {_STOPS} in the other cases; qualitative if the shares only differ both ways by "
-    "more than their intervals",
-    figure="survival",
-    quoted=True,
-)
-def gating(inhibited: xr.Dataset, alone: xr.Dataset) -> Finding:
-    """Judge survival in the chain, with the controls that could expose a rebound packet."""
-    require(alone, inhibition_mv=0)
-
-    def survival(packet_mv: float, lead_ms: float | None = None) -> Share:
-        trials = alone if lead_ms is None else inhibited.sel(lead_ms=lead_ms)
-        return least_share(trials["survived"].sel(packet_mv=packet_mv))
-
-    weak, strong, nothing = map(survival, (WEAK_PACKET_MV, STRONG_PACKET_MV, 0))
-    helped = [survival(WEAK_PACKET_MV, lead) for lead in LEADS_MS]
-    blocked = survival(STRONG_PACKET_MV, BLOCKING_LEAD_MS)
-    rebound = max(survival(0, lead) for lead in (BLOCKING_LEAD_MS, *LEADS_MS))
-    passing, stopped = [*helped, strong], [weak, blocked, rebound, nothing]
-    return finding(
-        all(s.hits / s.n >= _PASSES for s in passing)
-        and all(s.hits / s.n <= _STOPS for s in stopped),
-        all(s.low > max(weak.high, rebound.high) for s in helped) and blocked.high < strong.low,
-        f"weak packet: {_count(weak)} alone, {_count(helped[0])} and {_count(helped[1])} at "
-        f"leads 12 and 18 ms; strong: {_count(strong)} alone, {_count(blocked)} at lead 0; "
-        f"inhibition only {_count(rebound)}; no input {_count(nothing)}",
-        f"passing ≥ {min(s.low for s in passing):.2f}, "
-        f"stopped ≤ {max(s.high for s in stopped):.2f} (95 % CI)",
-    )
-
-
-@claim(
     "Pyramidal cells show the gain only if they fire spontaneously",
     "synfire_regular",
+    "synfire_regular_choices",
     number=8,
     paper_value="in slices: a gain at a few Hz (fig. 2b), and none in silent cells",
     criterion=f"In regular-spiking cells, in most seeds: gain < {NO_GAIN} in each layer under "
@@ -138,8 +67,17 @@ def gating(inhibited: xr.Dataset, alone: xr.Dataset) -> Finding:
     "12 and 18 ms; qualitative if at one of them",
     figure="cells",
 )
-def pyramidal(regular: xr.Dataset) -> Finding:
+def pyramidal(regular: xr.Dataset, choices: xr.Dataset | None = None) -> Finding:
     """Judge the contrast between silent and firing layers of regular-spiking cells."""
+    groups = () if choices is None else choices.groupby("noise")
+    others = {
+        label({"noise": noise}): _contrast(runs.swap_dims(point="bias")).verdict
+        for noise, runs in groups
+    }
+    return conclude(_contrast(regular), others, "a model cell stands in for the recorded ones")
+
+
+def _contrast(regular: xr.Dataset) -> Finding:
     runs = regular.sel(lead_ms=LEADS_MS)
     rate = runs["resting_rate_hz"].mean(("seed", "lead_ms")).values
     silent = runs["gain"].isel(bias=rate < SILENT_HZ)
@@ -165,33 +103,47 @@ def pyramidal(regular: xr.Dataset) -> Finding:
     number=10,
     paper_value="the silent slice cells are said to support the model",
     criterion=f"Gain < {NO_GAIN} in most seeds of each layer that fires under {SILENT_HZ} Hz at "
-    "rest",
+    "rest; undecided if that depends on how the layer is silenced",
     figure="silence",
 )
 def silence(store: xr.Dataset) -> Finding:
     """Judge the gain in layers of resonators that do not fire by themselves."""
-    gains = silent_points(store)["gain"]
+    points = silent_points(store)
+    gains = points["gain"]
     absent = [in_most_seeds(gain < NO_GAIN) for gain in gains.transpose("point", ...)]
-    return finding(
+    found = finding(
         all(absent),
         False,
         f"gain {span(gains)}; under {NO_GAIN} in {sum(absent)} of {len(absent)} silent conditions",
         scatter(gains),
     )
+    names = [name for name in varied(points) if name != "lead_ms"]
+    ways: dict[str, list[bool]] = {}
+    for index, holds in enumerate(absent):
+        way = label({name: points[name].values[index] for name in names})
+        ways.setdefault(way, []).append(holds)
+    others = {way: verdict(all(holds)) for way, holds in ways.items()}
+    why = "its own neuron keeps the gain, however it is silenced here"
+    return points_at(across_choices(found, others if len(others) > 1 else {}), "the paper", why)
 
 
 @claim(
     "The gain is also there if the packet is a random spike pattern",
     "synfire_patterns",
+    "synfire_choices",
     number=11,
     paper_value="its packets are such patterns, of unstated size",
     criterion="As claim 1, for each form and size of pattern",
     figure="patterns",
     own=True,
 )
-def patterned(patterns: xr.Dataset) -> Finding:
+def patterned(patterns: xr.Dataset, choices: xr.Dataset | None = None) -> Finding:
     """Judge the gain with patterns that all neurons share, and with one for each neuron."""
     require(patterns, inhibition_mv=INHIBITION_MV)
+    return conclude(_patterned(patterns), verdicts(_patterned, choices, patterns))
+
+
+def _patterned(patterns: xr.Dataset) -> Finding:
     gain = patterns["gain"].sel(packet_form=["shared_spikes", "own_spikes"], lead_ms=LEADS_MS)
     large = least_share(gain > LEAST_GAIN)
     return finding(
@@ -208,7 +160,8 @@ def patterned(patterns: xr.Dataset) -> Finding:
     "synfire_layered",
     number=12,
     paper_value="it inhibits layer by layer, with unstated strength and timing",
-    criterion=f"Survival ≤ {_STOPS} without a packet, at each strength and lead",
+    criterion=f"Survival ≤ {STOPS} without a packet, at each strength and lead; undecided if "
+    "only at some strengths",
     figure="layered",
     own=True,
 )
@@ -223,20 +176,14 @@ def no_false_packets(layered: xr.Dataset) -> Finding:
     }
     if not worst:
         raise NotRun("needs an inhibition_mv above 0")
-    quiet = [found.hits / found.n <= _STOPS for found in worst.values()]
-    return finding(
-        all(quiet),
+    quiet = {mv: trials.hits / trials.n <= STOPS for mv, trials in worst.items()}
+    found = finding(
+        all(quiet.values()),
         False,
         "a packet from no input in "
-        + ", ".join(f"{_count(found)} at {mv:g} mV" for mv, found in worst.items()),
+        + ", ".join(f"{count(trials)} at {mv:g} mV" for mv, trials in worst.items()),
         "at worst " + max(worst.values()).describe(),
     )
-
-
-def _change(runs: xr.Dataset) -> str:
-    before, after = (means(runs[name], 3) for name in ("control_probability", "spike_probability"))
-    return f"{before} → {after} spikes per neuron"
-
-
-def _count(trials: Share) -> str:
-    return f"{trials.hits}/{trials.n}"
+    others = {label({"inhibition_mv": mv}): verdict(holds) for mv, holds in quiet.items()}
+    why = "the paper states neither the strength nor the timing of the inhibition"
+    return conclude(found, others if len(others) > 1 else {}, why)

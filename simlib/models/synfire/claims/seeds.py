@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from simlib.analysis.verdicts import Share, prediction, share
+from simlib.analysis.verdicts import Share, seed_range, share
 from simlib.paper import NotRun
 
 
@@ -23,8 +23,13 @@ def in_most_seeds(holds: xr.DataArray) -> bool:
 def scatter(values: xr.DataArray, unit: str = "", digits: int = 3) -> str:
     """Describe the range of single seeds, for the condition where it is widest."""
     rows = values.transpose(..., "seed").values.reshape(-1, values.sizes["seed"])
-    widest = max(map(prediction, rows), key=lambda found: (found.n > 1, found.half_width))
-    return ("at most " if len(rows) > 1 and widest.n > 1 else "") + widest.describe(unit, digits)
+    widest = max(map(seed_range, rows), key=lambda found: found.high - found.low)
+    return ("at widest " if len(rows) > 1 and widest.n > 1 else "") + widest.describe(unit, digits)
+
+
+def count(trials: Share) -> str:
+    """Return, for example, "39/40"."""
+    return f"{trials.hits}/{trials.n}"
 
 
 def means(values: xr.DataArray, digits: int = 2, joint: str = " and ") -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from simlib.analysis.intervals import interval
 from simlib.models.synfire.figures.panels import table_map
-from simlib.models.synfire.readings import FEW_HZ, NO_GAIN, setting, silent_points
+from simlib.models.synfire.readings import FEW_HZ, NO_GAIN, SILENT_HZ, setting, silent_points
 from simlib.paper import figure
 from simlib.report import style
 
@@ -33,6 +33,34 @@ def cells(regular: xr.Dataset, resonator: xr.Dataset) -> Figure:
         ax.set(title=title, xlabel=style.label(store["resting_rate_hz"]))
     axes[0, 0].set(ylabel=style.label(regular["gain"]), ylim=(min(0, ax.get_ylim()[0]), None))
     axes[0, 0].legend(loc="upper right")
+    return style.letter_panels(canvas)
+
+
+@figure("synfire_regular_choices", title="Regular-spiking cells with other noise")
+def cell_noise(store: xr.Dataset) -> Figure:
+    """The gain of silent and of firing layers at each noise, with 95 % intervals. The slices'
+    contrast puts the silent bars under the dotted line, and the firing ones over it.
+    """
+    leads = store["lead_ms"].values
+    canvas, axes = style.panels(1, len(leads), width=4.0, height=2.9, sharey=True)
+    silent = store["resting_rate_hz"].mean(("seed", "lead_ms")).values < SILENT_HZ
+    noise, kinds = (
+        np.repeat(values, store.sizes["seed"])
+        for values in (store["noise"].values, np.where(silent, "silent", "firing"))
+    )
+    for ax, lead in zip(axes[0], leads, strict=True):
+        gain = store["gain"].sel(lead_ms=lead).transpose("point", "seed").values.ravel()
+        sns.barplot(
+            x=noise,
+            y=gain,
+            hue=kinds,
+            errorbar=style.confidence_band,
+            legend=lead == leads[-1],
+            ax=ax,
+        )
+        ax.axhline(NO_GAIN, color=style.BLACK, linestyle=":", linewidth=1)
+        ax.set(title=f"Lead {lead:g} ms", xlabel=style.label(store["noise"]))
+    axes[0, 0].set_ylabel(style.label(store["gain"]))
     return style.letter_panels(canvas)
 
 

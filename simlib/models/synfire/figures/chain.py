@@ -44,14 +44,26 @@ def rasters(store: xr.Dataset) -> Figure:
     return style.letter_panels(canvas)
 
 
-@figure("synfire_survival", "synfire_uninhibited", title="Survival in the chain")
+@figure("synfire_survival", "synfire_uninhibited", title="Survival in the chain of resonators")
 def survival(inhibited: xr.Dataset, alone: xr.Dataset) -> Figure:
     """The share of trials in which a packet reaches the last layer, with inhibition in layer 1.
     The row without a packet shows whether the rebound from the inhibition starts one by itself.
     """
     require(alone, inhibition_mv=0)
+    return _survival_table(inhibited, alone["survived"])
+
+
+@figure("synfire_hh_survival", title="Survival in the Hodgkin–Huxley chain")
+def hh_survival(store: xr.Dataset) -> Figure:
+    """The share of trials in which a packet reaches the last layer, with inhibition in layer 1.
+    The row without a packet shows whether the rebound from the inhibition starts one by itself.
+    """
+    return _survival_table(store, store["control_survived"].isel(lead_ms=0))
+
+
+def _survival_table(inhibited: xr.Dataset, alone: xr.DataArray) -> Figure:
     timed = inhibited["survived"].mean("seed").transpose("packet_mv", "lead_ms")
-    plain = alone["survived"].mean("seed").reindex(packet_mv=timed["packet_mv"])
+    plain = alone.mean("seed").reindex(packet_mv=timed["packet_mv"])
     leads = ["no\ninhibition", *timed["lead_ms"].values]
     table = xr.DataArray(
         np.column_stack((plain, timed)),

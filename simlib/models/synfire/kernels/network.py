@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,26 @@ from simlib.models.synfire.measures.response import PACKET_SIZE, largest_volley
 from simlib.models.synfire.parameters import SAMPLE_MS, Chain, Network
 
 _MEMORY = 25  # Time constants; 4e-10 of a spike's charge comes later.
+
+
+class Synapses(Protocol):
+    """The parameters that join each layer to the next."""
+
+    @property
+    def weight_mv(self) -> float:
+        """The input from one spike of every neuron."""
+
+    @property
+    def synapse_ms(self) -> float:
+        """The time constant of the current."""
+
+    @property
+    def delay_ms(self) -> float:
+        """The time from a spike to the start of its current."""
+
+    @property
+    def dt_ms(self) -> float:
+        """The step of the neurons."""
 
 
 @kernel()
@@ -34,7 +54,7 @@ def _alpha_filter(spikes: Floats, lag: int, early: float, step: float, charge: F
         charge[i] += before - rising - current
 
 
-def synaptic_current(network: Network, spikes: Floats) -> Floats:
+def synaptic_current(network: Synapses, spikes: Floats) -> Floats:
     """Return the exact mean current in each step, from spikes per neuron at the ends of steps."""
     whole, part = divmod(network.delay_ms / network.dt_ms, 1.0)
     step, charge = network.dt_ms / network.synapse_ms, np.zeros(len(spikes))
