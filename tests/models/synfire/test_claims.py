@@ -318,5 +318,13 @@ def test_mere_facilitation_gives_no_gain_at_equal_probability(factor, verdict):
 
 @pytest.mark.parametrize(("gain", "verdict"), [(0, YES), (0.3, NO)])
 def test_the_linear_control_is_the_one_that_resonates(gain, verdict):
-    leaky, resonator = (store({"lead_ms": [12, 18], "seed": SEEDS}, gain=g) for g in (0, gain))
+    leaky, resonator = (
+        store({"lead_ms": [12, 18], "seed": SEEDS}, gain=g, spike_probability=1.0)
+        for g in (0, gain)
+    )
     assert controls.needs_nonlinearity(choices(leaky, resonator, b=[0, 0.26])).verdict == verdict
+
+
+def test_a_condition_without_a_spread_does_not_widen_the_range():
+    spreads = methods(sigma_out_ms=[[np.nan, 2]] * 3)
+    assert "∞" not in mechanism.plane_accuracy(spreads).uncertainty

@@ -2,9 +2,9 @@
 
 import xarray as xr
 
-from simlib.analysis.verdicts import finding
+from simlib.analysis.verdicts import across_choices, finding, points_at
 from simlib.models.synfire.claims.choices import conclude, label, verdicts
-from simlib.models.synfire.claims.seeds import in_most_seeds, means, scatter
+from simlib.models.synfire.claims.seeds import in_most_seeds, means, scatter, span
 from simlib.models.synfire.readings import (
     EQUAL_PROBABILITIES,
     INHIBITION_MV,
@@ -28,23 +28,27 @@ from simlib.paper import Finding, NotRun, claim
 )
 def beyond_facilitation(equal: xr.Dataset) -> Finding:
     """Judge the gain over a stronger packet that makes as many neurons fire."""
-    gains = gain_at_equal_probability(equal.sel(lead_ms=LEADS_MS))
+    gains = gain_at_equal_probability(equal)
+    standard = gains.sel(lead_ms=LEADS_MS)
     usual = {"probability": EQUAL_PROBABILITIES[0], "inhibition_mv": INHIBITION_MV}
-    if gains.sel(usual).isnull().any():
+    if standard.sel(usual).isnull().any():
         raise NotRun(f"needs packets that evoke fewer and more spikes than {usual['probability']}")
 
     def judge(gain: xr.DataArray) -> Finding:
         return finding(
             in_most_seeds(gain > NO_GAIN),
             in_most_seeds(gain > 0),
-            f"gain {means(gain)} at leads 12 and 18 ms",
+            f"gain {means(gain)} at leads 12 and 18 ms, and {span(gains)} over the whole map",
             scatter(gain),
         )
 
     changes = ({name: v} for name in usual for v in gains[name].values if v != usual[name])
-    choices = {label(change): gains.sel(usual | change) for change in changes}
+    choices = {label(change): standard.sel(usual | change) for change in changes}
+    for lead in sorted(set(gains["lead_ms"].values) - set(LEADS_MS)):
+        choices[label({"lead_ms": lead})] = gains.sel(usual | {"lead_ms": lead})
     others = {name: judge(gain).verdict for name, gain in choices.items() if gain.notnull().all()}
-    return conclude(judge(gains.sel(usual)), others)
+    why = "it gives the sharpening a cause of its own, yet a stronger packet does about as well"
+    return points_at(across_choices(judge(standard.sel(usual)), others), "the paper", why)
 
 
 @claim(
@@ -65,8 +69,10 @@ def needs_nonlinearity(linear: xr.Dataset, choices: xr.Dataset | None = None) ->
         raise NotRun("needs a point with b above 0")
 
     def judge(runs: xr.Dataset) -> Finding:
-        gain = runs["gain"].sel(lead_ms=LEADS_MS)
-        measured = f"gain {means(gain)} at leads 12 and 18 ms"
+        gain, spikes = (runs[name].sel(lead_ms=LEADS_MS) for name in ("gain", "spike_probability"))
+        measured = (
+            f"gain {means(gain)} at leads 12 and 18 ms, with {means(spikes)} spikes per neuron"
+        )
         return finding(in_most_seeds(gain < NO_GAIN), False, measured, scatter(gain))
 
     usual = {str(name): c.item() for name, c in resonator.coords.items() if not c.dims}

@@ -1,5 +1,6 @@
 """The common verdict rules, applied to arrays that hold several conditions for each seed."""
 
+import numpy as np
 import xarray as xr
 
 from simlib.analysis.verdicts import Share, seed_range, share
@@ -21,9 +22,13 @@ def in_most_seeds(holds: xr.DataArray) -> bool:
 
 
 def scatter(values: xr.DataArray, unit: str = "", digits: int = 3) -> str:
-    """Describe the range of single seeds, for the condition where it is widest."""
+    """Describe the range of single seeds, for the condition where it is widest.
+
+    Conditions that have no value in any seed, such as a spread without spikes, are left out.
+    """
     rows = values.transpose(..., "seed").values.reshape(-1, values.sizes["seed"])
-    widest = max(map(seed_range, rows), key=lambda found: found.high - found.low)
+    ranges = (seed_range(row) for row in rows if not np.isnan(row).all())
+    widest = max(ranges, key=lambda found: found.high - found.low, default=seed_range([]))
     return ("at widest " if len(rows) > 1 and widest.n > 1 else "") + widest.describe(unit, digits)
 
 

@@ -18,7 +18,7 @@ from simlib.report import style
 def equal_probability(store: xr.Dataset) -> Figure:
     """Top: the spread against the spikes per neuron, as the packet grows along each line. If the
     inhibition only facilitated, its lines would lie on the dashed one. Bottom: the gain between
-    responses with equally many spikes; cells are grey where no packet evokes that many.
+    responses with equally many spikes; a cell is empty if no packet evokes that many.
     """
     mean = store.mean("seed", keep_attrs=True).sortby("packet_mv")
     gains = gain_at_equal_probability(store).mean("seed", skipna=False)
@@ -34,14 +34,13 @@ def equal_probability(store: xr.Dataset) -> Figure:
         x, y = line["control_probability"], line["control_sigma_out_ms"]
         ax.plot(x, y, marker=".", color=style.GREY, linestyle="--", label="none")
         ax.set(title=f"Lead {lead:g} ms", xlabel=style.label(store["spike_probability"]))
-        ax.set(xlim=(0.6, 1.05), ylim=(0, 7))
+        ax.set(xlim=(0.6, 1.05), ylim=(0, 5.5))
     axes[0, 0].set_ylabel(style.label(store["sigma_out_ms"]))
-    axes[0, 0].legend(title="Inhibition", loc="upper right")
+    axes[0, 0].legend(title="Inhibition", loc="lower left", ncols=2)
     tables = gains.transpose("probability", "inhibition_mv", "lead_ms")
     for ax, table in zip(axes[1], tables, strict=False):
-        table_map(
-            ax, table, annot=True, fmt=".2f", cmap=style.DIVERGING, vmin=-1, vmax=1, cbar=False
-        )
+        texts = [[f"{gain:z.2f}".replace("-", "−") for gain in row] for row in table.values]
+        table_map(ax, table, annot=texts, fmt="", cmap=style.DIVERGING, vmin=-1, vmax=1, cbar=False)
         ax.set(
             title=f"Gain at {float(table['probability']):g} spikes per neuron",
             xlabel=style.label(store["lead_ms"]),
