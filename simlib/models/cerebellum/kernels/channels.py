@@ -13,17 +13,8 @@ from math import exp
 import numpy as np
 
 from simlib.models.cerebellum.kernels.cells import CA_REST, E_H, E_K, E_NA, Soma
-from simlib.models.cerebellum.kernels.lanes import (
-    Lanes,
-    at_least,
-    at_most,
-    exp_linear,
-    if_below,
-    inlined,
-    load,
-    multiply_add,
-    store,
-)
+from simlib.models.cerebellum.kernels.lanes import Lanes, at_least, at_most, exp_linear, load, store
+from simlib.models.vectors import if_below, inlined, multiply_add
 
 V, CA, E_LEAK = range(3)
 NA_M, NA_H, KDR_N, CA_S, KCA_K = range(3, 8)

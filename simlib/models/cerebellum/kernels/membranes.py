@@ -23,17 +23,8 @@ from simlib.models.cerebellum.kernels.channels import (
     step_calcium,
     step_fast_gates,
 )
-from simlib.models.cerebellum.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    exp_linear,
-    inlined,
-    lanes_below,
-    load,
-    log,
-    lowest_lane,
-    store,
-)
+from simlib.models.cerebellum.kernels.lanes import WIDTH, Lanes, exp_linear, load, log, store
+from simlib.models.vectors import inlined, lanes_below, lowest_lane
 
 # Each receptor has two rows: its decaying and its rising exponential.
 GABA, GRANULE_ROWS = SOMA_ROWS, SOMA_ROWS + 2

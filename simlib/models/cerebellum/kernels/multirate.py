@@ -10,7 +10,7 @@ import numpy as np
 from simlib.jit import NO_ALLOCATION, kernel
 from simlib.models.cerebellum.kernels.cells import GOLGI, GRANULE
 from simlib.models.cerebellum.kernels.channels import V, step_slow_gates
-from simlib.models.cerebellum.kernels.lanes import Lanes, if_below, inlined, load, store
+from simlib.models.cerebellum.kernels.lanes import Lanes, load, store
 from simlib.models.cerebellum.kernels.membranes import (
     AMPA,
     FLOOR,
@@ -41,6 +41,7 @@ from simlib.models.cerebellum.kernels.pool import (
     filled_blocks,
     release,
 )
+from simlib.models.vectors import if_below, inlined
 
 LONG_STEP = 4
 # Between two upward crossings lies a downward one, and the lane at home holds still.

@@ -10,16 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simlib.models.cerebellum.kernels.channels import SOMA_ROWS, V
-from simlib.models.cerebellum.kernels.lanes import (
-    WIDTH,
-    aligned_zeros,
-    at_least,
-    inlined,
-    lanes_below,
-    load,
-    lowest_lane,
-)
+from simlib.models.cerebellum.kernels.lanes import WIDTH, aligned_zeros, at_least, load
 from simlib.models.cerebellum.kernels.membranes import GOLGI_ROWS, UNBLOCKED, V_DENDRITE, Cells
+from simlib.models.vectors import inlined, lanes_below, lowest_lane
 
 SUBSTEPS, SLOW_SUBSTEPS = 6, 2
 """How often in a long step the pool advances its voltages, and its slow gates."""

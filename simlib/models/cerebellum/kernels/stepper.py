@@ -5,7 +5,7 @@ import numpy as np
 from simlib.jit import NO_ALLOCATION, kernel
 from simlib.models.cerebellum.kernels.cells import GOLGI, GRANULE
 from simlib.models.cerebellum.kernels.channels import SLOW_EVERY, step_slow_gates
-from simlib.models.cerebellum.kernels.lanes import Lanes, inlined, load, store
+from simlib.models.cerebellum.kernels.lanes import Lanes, load, store
 from simlib.models.cerebellum.kernels.membranes import (
     AMPA,
     FLOOR,
@@ -21,6 +21,7 @@ from simlib.models.cerebellum.kernels.membranes import (
     step_golgi,
     step_granule,
 )
+from simlib.models.vectors import inlined
 
 
 @inlined

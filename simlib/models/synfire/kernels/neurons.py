@@ -10,48 +10,10 @@ from numpy.typing import NDArray
 from simlib.jit import NO_ALLOCATION, kernel
 from simlib.models.synfire.kernels.aligned import aligned
 from simlib.models.synfire.kernels.ensemble import Floats, Moments
-from simlib.models.synfire.kernels.noise import BLOCK, LANES, fill_normal, new_streams
+from simlib.models.synfire.kernels.euler import advance, new_scratch, padded
+from simlib.models.synfire.kernels.noise import new_streams
 from simlib.models.synfire.kernels.patterns import Pattern
 from simlib.models.synfire.parameters import RASTER_NEURONS, SUBTHRESHOLD_MV, Neuron
-
-
-@kernel(fastmath={"contract"}, **NO_ALLOCATION)
-def _advance(
-    v: Floats,
-    u: Floats,
-    streams: NDArray[np.uint64],
-    scratch: tuple[NDArray[np.uint64], NDArray[np.float32]],
-    current: Floats,
-    constants: tuple[float, ...],
-    counts: NDArray[np.int64],
-    raster: NDArray[np.bool_],
-) -> None:
-    a, b, c, d, peak, kick, dt = constants
-    words, normal = scratch
-    # Euler's step, gathered into six multiply-adds.
-    square, linear, decay, coupling = 0.04 * dt, 1 + 5 * dt, 1 - a * dt, a * b * dt
-    # A block goes through all steps before the next begins, so its state stays in the L1 cache.
-    for block in range(len(streams)):
-        first = block * BLOCK
-        block_v, block_u = v[first : first + BLOCK], u[first : first + BLOCK]
-        state = streams[block]
-        shown = min(raster.shape[1] - first, len(block_v))
-        for step in range(len(current)):
-            fill_normal(state, words, normal)
-            drive = dt * (140.0 + current[step])
-            spikes = 0
-            for i in range(len(block_v)):
-                old_v, old_u = block_v[i], block_u[i]
-                new_v = (square * old_v + linear) * old_v + (drive - dt * old_u + kick * normal[i])
-                new_u = decay * old_u + coupling * old_v
-                spike = new_v >= peak
-                block_v[i] = c if spike else new_v
-                block_u[i] = new_u + d if spike else new_u
-                spikes += spike
-            counts[step] += spikes
-            if spikes:
-                for i in range(shown):
-                    raster[step, first + i] = block_v[i] == c
 
 
 @kernel(fastmath={"contract", "reassoc"}, **NO_ALLOCATION)
@@ -88,9 +50,10 @@ class Neurons:
     ) -> None:
         self.neuron = neuron
         self.steps_per_sample = neuron.steps_per_sample
-        self.v, self.u = aligned(v), aligned(u)
+        self._padded = padded(v), padded(u)
+        self.v, self.u = (values[: len(v)] for values in self._padded)
         self._streams = aligned(new_streams(len(v), seed, stage))
-        self._scratch = aligned(np.zeros(LANES, np.uint64)), aligned(np.zeros(BLOCK, np.float32))
+        self._scratch = new_scratch()
         kick = neuron.noise * math.sqrt(neuron.dt_ms)
         constants = (neuron.a, neuron.b, neuron.c, neuron.d, neuron.peak_mv, kick, neuron.dt_ms)
         self._constants = tuple(map(float, constants))
@@ -112,14 +75,14 @@ class Neurons:
         counts = np.zeros(len(current), np.int64)
         raster = np.zeros((len(current), self._shown), np.bool_)
         drive = current + self.neuron.bias
-        state = self.v, self.u, self._streams, self._scratch
+        state = *self._padded, self._streams, self._scratch
         first, pattern = self._steps_done, self.pattern
         stops = pattern.steps_within(first, len(current)) if pattern else []
         for piece, (start, stop) in enumerate(pairwise([0, *stops, len(current)])):
             if pattern and piece:
                 pattern.deliver(first + start, self.v)
             steps = slice(start, stop)
-            _advance(*state, drive[steps], self._constants, counts[steps], raster[steps])
+            advance(*state, drive[steps], self._constants, counts[steps], raster[steps])
         self._steps_done += len(current)
         self._rasters.append(raster)
         self._check()
