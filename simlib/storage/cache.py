@@ -17,9 +17,16 @@ import numpy as np
 from simlib.compat.old_blocks import OldBlocks
 from simlib.model import Result
 from simlib.outputs.kept import KEPT
-from simlib.outputs.labelling import OutputSpec
 from simlib.source.code import Code
-from simlib.storage.block import FILE_NAME, FORMAT, Block, Column, DamagedBlock, encode, file_name
+from simlib.storage.block import (
+    FILE_NAME,
+    OBSERVED_FROM,
+    Block,
+    ColumnReader,
+    DamagedBlock,
+    encode,
+    file_name,
+)
 from simlib.storage.index import Index
 from simlib.study.points import Keys, Positions
 from simlib.tracing.dependencies import INDIRECT, DependencyChecker, suits
@@ -138,9 +145,10 @@ class PointCache:
                             {k: column[row] for k, column in columns.items()}
                             for row in kept.tolist()
                         ]
-                        content = encode(block_keys[kept], rows, block.dependencies())
                         # It stays as doubtful, or as sure, as the format that it came in.
-                        files.write(self.folder / file_name(content, max(block.format, 2)), content)
+                        number = max(block.format, 2)
+                        content = encode(block_keys[kept], rows, block.dependencies(), number)
+                        files.write(self.folder / file_name(content, number), content)
                     block.path.unlink(missing_ok=True)
 
     def _refresh(self) -> None:
@@ -170,11 +178,11 @@ class PointCache:
     def _changes(self, block: Block) -> list[str]:
         """Name what keeps a block from being used."""
         dependencies = block.dependencies()
-        if block.format < FORMAT and (doubt := self._old.doubt(block.format, block.specs)):
+        if block.format < OBSERVED_FROM and (doubt := self._old.doubt(block.format, block.specs)):
             return [doubt]
         if not suits(dependencies, self._isolate) or (
             self._isolate
-            and block.format < FORMAT
+            and block.format < OBSERVED_FROM
             and self._old.may_have_shared_a_process(block.format, self._old_points)
         ):
             return ["the key 'isolate'"]
@@ -185,7 +193,7 @@ class PointCache:
     @functools.cached_property
     def _old_points(self) -> int:
         paths = (path for path in self._earlier or () if FILE_NAME.fullmatch(path.name))
-        return sum(len(block.keys()) for block in map(Block, paths) if block.format < FORMAT)
+        return sum(len(block.keys()) for block in map(Block, paths) if block.format < OBSERVED_FROM)
 
     def _sort_all(self) -> None:
         self._blocks: list[Block] = []
@@ -216,26 +224,26 @@ def _listing(folder: str) -> list[str]:
 
 
 class Reader:
-    """Read single points, keeping the last blocks in memory."""
+    """Read single points, keeping in memory what was last read of other points with them."""
 
     def __init__(self) -> None:
-        self._recent: dict[Block, tuple[dict[OutputSpec, Column], int]] = {}
-        self._bytes = 0
+        self._recent: dict[Block, dict[str, ColumnReader]] = {}
+        self._bytes: dict[Block, int] = {}
+        self._total_bytes = 0
 
     def result(self, located: Located, position: int) -> Result:
         """Return a copy of one point's outputs."""
         if located.block[position] < 0:
             raise DamagedBlock("a file that was deleted during the run")
-        columns = self._columns(located.blocks[located.block[position]])
-        row = int(located.row[position])
-        return Result({label.name: column[row].copy() for label, column in columns.items()})
-
-    def _columns(self, block: Block) -> dict[OutputSpec, Column]:
-        if block not in self._recent:
-            while self._bytes > _READER_BYTES:
-                self._bytes -= self._recent.pop(next(iter(self._recent)))[1]
-            columns = {label: block.column(label) for label in block.specs if label != KEPT}
-            size = sum(c.values.nbytes + _COLUMN_OVERHEAD_BYTES for c in columns.values())
-            self._recent[block] = columns, size
-            self._bytes += size
-        return self._recent[block][0]
+        block, row = located.blocks[located.block[position]], int(located.row[position])
+        self._total_bytes -= self._bytes.pop(block, 0)
+        columns = self._recent.pop(block, None)
+        while self._total_bytes > _READER_BYTES:
+            del self._recent[oldest := next(iter(self._recent))]
+            self._total_bytes -= self._bytes.pop(oldest)
+        columns = columns or {s.name: ColumnReader(block, s) for s in block.specs if s != KEPT}
+        result = Result({name: column.row(row).copy() for name, column in columns.items()})
+        self._recent[block] = columns
+        self._bytes[block] = sum(c.nbytes + _COLUMN_OVERHEAD_BYTES for c in columns.values())
+        self._total_bytes += self._bytes[block]
+        return result

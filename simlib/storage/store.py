@@ -19,7 +19,7 @@ import numpy as np
 
 from simlib.errors import SimlibError
 from simlib.storage import kept_files, outdated
-from simlib.storage.block import Block
+from simlib.storage.block import ColumnReader
 from simlib.storage.cache import Located
 from simlib.storage.layout import Variable, plan_layout
 from simlib.storage.letter_case import alike, other_spelling, substitutes
@@ -247,7 +247,7 @@ class _Contents:
     def _parts(
         self, variable: Variable, points: Corner, own_shape: tuple[int, ...], dtype: np.dtype
     ) -> Iterator[tuple[Corner, np.ndarray]]:
-        read = functools.lru_cache(maxsize=3)(Block.column)
+        read = functools.lru_cache(maxsize=3)(ColumnReader)
         start = 0
         for corner in itertools.product(*map(range, [0] * len(points), self.shape, points)):
             shape = tuple(map(min, points, np.subtract(self.shape, corner).tolist()))
@@ -264,7 +264,7 @@ class _Contents:
         dtype: np.dtype,
         start: int,
         stop: int,
-        read: Callable[..., Any] = Block.column,
+        read: Callable[..., Any] = ColumnReader,
     ) -> np.ndarray:
         part = np.full((stop - start, *own_shape), variable.padding, dtype)
         for block, positions in self.located.groups(start, stop):

@@ -9,11 +9,11 @@ import numpy as np
 from simlib.outputs.arrays import PADDING, kind_of, rounds
 from simlib.outputs.labelling import OutputSpec
 from simlib.parameters.units import ratio, scaled
-from simlib.storage.block import Block, Column
+from simlib.storage.block import Block, Column, ColumnReader
 from simlib.storage.cache import Located
 from simlib.study.points import Positions
 
-Read = Callable[[Block, OutputSpec], Column]
+Read = Callable[[Block, OutputSpec], ColumnReader]
 
 
 @dataclass
@@ -103,11 +103,12 @@ class Variable:
             places, rows = places[present], rows[present]
         if not len(rows):
             return
-        column = self.column(block, read)
+        span = int(rows.min()), int(rows.max()) + 1
+        column, rows = self.column(block, read, *span), rows - span[0]
         if not self.orders and (stacked := column.stacked()) is not None:
             part[:, *map(slice, stacked.shape[1:])][places] = stacked[rows]
             return
-        orders = {axis: (c, c.column(block, read)) for axis, c in self.orders.items()}
+        orders = {axis: (c, c.column(block, read, *span)) for axis, c in self.orders.items()}
         for place, row in zip(places.tolist(), rows.tolist(), strict=True):
             values = column[row]
             if not orders:
@@ -119,10 +120,12 @@ class Variable:
                 index[axis] = np.searchsorted(coordinate.shared, names[row])
             part[place][np.ix_(*index)] = values
 
-    def column(self, block: Block, read: Read = Block.column) -> Column:
-        """Return the values in a block, in the variable's unit."""
+    def column(
+        self, block: Block, read: Read = ColumnReader, start: int = 0, stop: int | None = None
+    ) -> Column:
+        """Return the values in successive rows of a block, in the variable's unit."""
         label = self.specs[block]
-        column = read(block, label)
+        column = read(block, label).rows(start, stop)
         factor = ratio(label.unit, self.unit)
         if factor is None or factor == 1:
             return column

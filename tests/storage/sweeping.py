@@ -45,7 +45,7 @@ def swept(function, text="{}", /, *, store=None, batch=100, leave_out=(), **entr
     located = Located([], np.full(points.count, -1), np.full(points.count, -1))
     with tempfile.TemporaryDirectory() as folder:
         for number, results in enumerate(alike.values()):
-            path, positions = Path(folder, f"{number}.npz"), list(results)
+            path, positions = Path(folder, f"v{block.FORMAT}-{number}.npz"), list(results)
             path.write_bytes(block.encode(keys[positions], list(results.values())))
             located.blocks.append(block.Block(path))
             located.block[positions], located.row[positions] = number, range(len(positions))

@@ -28,6 +28,14 @@ def add(cache, numbers, dependencies=None):
     return cache.add(block.encode(keys(*numbers), results, dependencies))
 
 
+def as_format_1(path):
+    """Replace a block by the one that release 0.1 would have written."""
+    old = block.Block(path)
+    rows = [{spec: old.column(spec)[row] for spec in old.specs} for row in range(len(old.keys()))]
+    path.with_name(path.name[3:]).write_bytes(block.encode(old.keys(), rows, format_number=1))
+    path.unlink()
+
+
 def values(cache, *numbers):
     located = cache.locate(keys(*numbers))
     found = enumerate(located.block >= 0)
@@ -73,7 +81,7 @@ def test_points_of_format_1_are_tied_to_the_files_that_the_source_reads(project,
     project.write("a.txt", "1")
     project.write("log.txt", "1")
     path = add(open_cache(), [1])
-    path.rename(path.with_name(path.name.removeprefix("v3-")))
+    as_format_1(path)
     assert values(open_cache(), 1) == [1]
     project.write("log.txt", "2")
     assert values(open_cache(), 1) == [1]
@@ -168,11 +176,11 @@ def test_points_of_format_1_whose_units_may_have_been_lost_are_not_used(project,
     project.write("model.py", "def simulate():\n    import pint")
     path = add(open_cache(), [1])
     assert values(open_cache(), 1) == [1]
-    path.rename(path.with_name(path.name.removeprefix("v3-")))
+    as_format_1(path)
     assert values(open_cache(), 1) == [None]
 
 
-@pytest.mark.parametrize("number", [2, 3])
+@pytest.mark.parametrize("number", [2, 3, 4])
 def test_a_block_of_each_format(project, open_cache, number):
     """The files in tests/data are never made anew."""
     (sample,) = (ROOT / "tests" / "data" / f"block-format-{number}").glob("*.npz")
@@ -183,6 +191,11 @@ def test_a_block_of_each_format(project, open_cache, number):
     project.write("cell.json", "1")
     cache.recheck()
     assert values(cache, 1, 2) == [1, 2]
+    cache.drop(keys(1))
+    assert values(cache, 1, 2) == [None, 2]
+    (rest,) = cache.folder.glob("*.npz")
+    assert rest.name.startswith(f"v{number}-")
+    assert ("keys.npy" in zipfile.ZipFile(rest).namelist()) == (number < 4)
 
 
 def test_points_that_ran_without_isolation_serve_only_such_sweeps(open_cache):
