@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import queue
 import threading
 import time
 import uuid
@@ -26,6 +27,8 @@ from simlib.worker.messages import Batch, BatchResult, WorkerLost
 # Workers often end together, as at a time limit, and a lost batch must not meet each in turn.
 _AFTER_A_LOSS_S = 1.0
 _NO_ANSWER_S, _CLOSE_S = 120.0, 5.0
+# The first batches of a call wait for the last to be placed.
+_MOST_IN_A_CALL = 100
 # There is no dashboard to feed, and watching itself would cost a worker 3 % of its model's core.
 QUIET_WORKER = {
     "distributed.worker.profile.enabled": False,
@@ -50,7 +53,9 @@ OWN_CLUSTER = QUIET_WORKER | {
 class DaskBackend(Backend):
     """The workers of one scheduler. Subclasses say how it is reached.
 
-    Each batch has a thread that waits for it, so that no worker can hold up another's answer.
+    A call of Dask costs far more than a task in it, so one thread submits all batches that wait.
+    A small answer comes as an event, ahead of the news that its task is done. Any other is fetched
+    by a thread of its own, so that no worker can hold up another's answer.
     """
 
     # How long to wait with no worker at all.
@@ -62,11 +67,14 @@ class DaskBackend(Backend):
         self._client: Client | None = None
         self._monitor: WorkerMonitor | None = None
         self._stack = ExitStack()
-        self._lock, self._publishing = threading.Lock(), threading.Lock()
+        self._lock = threading.Lock()
         self._failure: RunError | None = None
         self._last_seen = 0.0
         self._callbacks: dict[str, Callback] = {}
         self._futures: dict[str, Future] = {}
+        self._answers: dict[str, bytes] = {}
+        # Batches with their keys. None ends the thread that submits them.
+        self._unsent: queue.SimpleQueue[tuple[str, Batch] | None] = queue.SimpleQueue()
         self._published: set[str] = set()
         self._interrupting: threading.Thread | None = None
 
@@ -92,7 +100,9 @@ class DaskBackend(Backend):
             except RunError as error:
                 self._failure = error
                 raise
-            self._client.subscribe_topic(TOPIC, self._on_interim)
+            self._client.subscribe_topic(TOPIC, self._on_event)
+            threading.Thread(target=self._send_all, name="simlib sender", daemon=True).start()
+            self._stack.callback(self._unsent.put, None)
             if self.remote:
                 self._monitor = WorkerMonitor(self._client, self._reclaim)
                 self._stack.callback(self._monitor.close)
@@ -126,7 +136,7 @@ class DaskBackend(Backend):
         """Start a batch."""
         key = f"{self._prefix}-{uuid.uuid4().hex}"
         self._callbacks[key] = on_result
-        threading.Thread(target=self._run_task, args=(key, batch), daemon=True).start()
+        self._unsent.put((key, batch))
 
     def interrupt(self) -> None:
         """End the running points. Those that this misses end when the client leaves."""
@@ -149,54 +159,91 @@ class DaskBackend(Backend):
                 self._published.clear()
                 client.set_metadata([self.name], None)
 
-    def _run_task(self, key: str, batch: Batch) -> None:
-        answer: BatchResult | Exception
-        try:
-            answer = pickle.loads(self._send(key, batch).result())
-        except KilledWorker as error:
-            answer = WorkerLost(error.allowed_failures + 1)
-        except ImportError as error:
-            answer = RunError(f"refused a worker that cannot import simlib: {error}")
-        except CancelledError:  # If the scheduler is gone, `workers` will say so.
-            answer = WorkerLost()
-        except Exception as error:
-            connected = self._client is not None and self._client.status == "running"
-            cause = "a worker could not run a batch"
-            cause = cause if connected else "the connection to the Dask scheduler was lost"
-            answer = RunError(f"{cause}: {error!r}")
-        self._futures.pop(key, None)
-        if isinstance(answer, WorkerLost):
-            time.sleep(_AFTER_A_LOSS_S)
-        self._callbacks.pop(key)(answer)
+    def _send_all(self) -> None:
+        while first := self._unsent.get():
+            waiting = [first]
+            while len(waiting) < _MOST_IN_A_CALL and not self._unsent.empty():
+                if (entry := self._unsent.get()) is None:
+                    return
+                waiting.append(entry)
+            try:
+                futures = self._send(dict(waiting))
+            except Exception as error:
+                for key, _ in waiting:
+                    self._callbacks.pop(key)(self._explain(error))
+                continue
+            for (key, _), future in zip(waiting, futures, strict=True):
+                self._futures[key] = future
+                future.add_done_callback(self._on_done)
 
-    def _send(self, key: str, batch: Batch) -> Future:
+    def _send(self, batches: dict[str, Batch]) -> list[Future]:
         if (client := self._client) is None:
             raise CancelledError
-        if batch.send_spec:
-            with self._publishing:
-                if (name := Path(batch.spec).name) not in self._published:
-                    client.set_metadata([self.name, name], Path(batch.spec).read_bytes())
-                    self._published.add(name)
+        for batch in batches.values():
+            if batch.send_spec and (name := Path(batch.spec).name) not in self._published:
+                client.set_metadata([self.name, name], Path(batch.spec).read_bytes())
+                self._published.add(name)
         # To Dask a silent worker looks idle, and so like the best place.
         groups = self.groups
-        available = (
+        available: dict[str, Any] = (
             {"workers": list(groups.available), "allow_other_workers": True}
             if groups.silent
             else {}
         )
-        arguments = self.name, key.encode(), pickle.dumps(batch), self.remote
-        self._futures[key] = future = client.submit(_task(), *arguments, key=key, **available)
-        return future
+        # One argument of bytes, since Dask would take a key for the result of that task.
+        payloads = [
+            pickle.dumps((self.name, key, pickle.dumps(batch), self.remote))
+            for key, batch in batches.items()
+        ]
+        return client.map(_task(), payloads, key=list(batches), pure=False, **available)
+
+    def _on_event(self, event: tuple[float, dict[str, Any]]) -> None:
+        key, content = event[1]["key"], event[1]["result"]
+        if on_result := self._callbacks.get(key):
+            if event[1].get("last"):
+                # Until Dask has heard that the task is done, it would misplace the next one.
+                self._answers[key] = content
+            else:
+                on_result(pickle.loads(content))
+
+    def _on_done(self, future: Future) -> None:
+        if future.key in self._answers:
+            self._finish(future)
+        else:
+            threading.Thread(target=self._finish, args=(future,), daemon=True).start()
+
+    def _finish(self, future: Future) -> None:
+        key = str(future.key)
+        answer: BatchResult | Exception
+        try:
+            answer = pickle.loads(self._answers.get(key) or future.result())
+        except Exception as error:
+            answer = self._explain(error)
+        del self._futures[key]
+        future.release()
+        if isinstance(answer, WorkerLost):
+            time.sleep(_AFTER_A_LOSS_S)
+        on_result = self._callbacks.pop(key)
+        self._answers.pop(key, None)
+        on_result(answer)
+
+    def _explain(self, error: Exception) -> Exception:
+        if isinstance(error, KilledWorker):
+            return WorkerLost(error.allowed_failures + 1)
+        if isinstance(error, ImportError):
+            return RunError(f"refused a worker that cannot import simlib: {error}")
+        if isinstance(error, CancelledError):  # If the scheduler is gone, `workers` will say so.
+            return WorkerLost()
+        connected = self._client is not None and self._client.status == "running"
+        cause = "a worker could not run a batch"
+        cause = cause if connected else "the connection to the Dask scheduler was lost"
+        return RunError(f"{cause}: {error!r}")
 
     def _reclaim(self, addresses: list[str]) -> None:
         if (client := self._client) and self._futures:
             held = [*client.processing(addresses).values(), *client.has_what(addresses).values()]
             for future in filter(None, (self._futures.get(key) for keys in held for key in keys)):
                 future.cancel()
-
-    def _on_interim(self, event: tuple[float, dict[str, Any]]) -> None:
-        if on_result := self._callbacks.get(event[1]["key"]):
-            on_result(pickle.loads(event[1]["result"]))
 
     def _open(self, stack: ExitStack) -> Client:
         raise NotImplementedError
@@ -206,12 +253,11 @@ class DaskBackend(Backend):
 
 
 # Nested functions travel by value, so a scheduler or worker without simlib can read them.
-def _task() -> Callable[[str, bytes, bytes, bool], bytes]:
-    # The key comes as bytes, since Dask would take the text for the result of that task.
-    def simlib_batch(owner: str, key: bytes, payload: bytes, remote: bool) -> bytes:
+def _task() -> Callable[[bytes], bytes]:
+    def simlib_batch(payload: bytes) -> bytes:
         from simlib.backends.dask_task import run
 
-        return run(owner, key.decode(), payload, remote)
+        return run(*pickle.loads(payload))
 
     return simlib_batch
 

@@ -91,10 +91,18 @@ _watch, _cores = _Watch(), _Cores()
 
 
 def run(owner: str, key: str, payload: bytes, remote: bool) -> bytes:
-    """Run a pickled batch as the task `key`, and return the pickled answer."""
-    batch: Batch = pickle.loads(payload)
-    worker = get_worker()
+    """Run a pickled batch as the task `key`, and return the pickled answer.
 
+    A small result is also sent as an event, which spares the run a connection to fetch it.
+    """
+    worker = get_worker()
+    content = pickle.dumps(answer := _run(worker, owner, key, pickle.loads(payload), remote))
+    if isinstance(answer, BatchResult) and len(content) <= _LARGEST_EVENT_BYTES:
+        worker.log_event(TOPIC, {"key": key, "result": content, "last": True})
+    return content
+
+
+def _run(worker: Any, owner: str, key: str, batch: Batch, remote: bool) -> BatchResult | Exception:
     def interim(result: BatchResult) -> None:
         if len(content := pickle.dumps(result)) > _LARGEST_EVENT_BYTES:
             # The last result repeats what is left out here.
@@ -107,13 +115,11 @@ def run(owner: str, key: str, payload: bytes, remote: bool) -> bytes:
         return get_client().get_metadata([owner, Path(path).name], None)
 
     if not remote:
-        return pickle.dumps(supervisors.run_batch(owner, batch, interim))
+        return supervisors.run_batch(owner, batch, interim)
     _watch.add(key, worker)
     try:
         with _cores.taking(worker, batch.slots):
-            return pickle.dumps(
-                supervisors.run_batch(key, batch, interim, fetch if batch.send_spec else None)
-            )
+            return supervisors.run_batch(key, batch, interim, fetch if batch.send_spec else None)
     finally:
         _watch.remove(key)
 

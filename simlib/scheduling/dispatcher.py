@@ -175,7 +175,8 @@ class Dispatcher:
 
     def _compare_files(self, request: Request, result: BatchResult) -> None:
         """Refuse results, and failures too, that come of files which are not the user's."""
-        new = dict(result.dependencies.items() - self._compared)
+        if not (new := dict(result.dependencies.items() - self._compared)):
+            return
         if differing := DependencyChecker(request.state.model.code, self._results_dir).changed(new):
             raise RunError(
                 f"sweep {request.options.sweep!r}: refused the worker on {result.remote_host}, "

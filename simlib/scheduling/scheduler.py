@@ -39,7 +39,10 @@ class Scheduler:
         self._backend, self._dispatcher, self._stop = backend, dispatcher, stop
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._requests: list[Request] = []
-        self._pending_batches: list[PendingBatch] = []
+        # In the order of their sending. A dict, as there is one for each core of a cluster.
+        self._pending_batches: dict[PendingBatch, None] = {}
+        # How many of them take up so many cores each.
+        self._running: Counter[int] = Counter()
         self._workers, self._ended = 0, 0
         self._start = self._next_status = time.monotonic()
         self._closing = False
@@ -111,7 +114,8 @@ class Scheduler:
             workers = int(min(self._at_once(slots), request.options.most_workers))
             pending = self._dispatcher.next_batch(request, workers, slots, budget_s)
             self._backend.submit(pending.batch, functools.partial(self._report, pending))
-            self._pending_batches.append(pending)
+            self._pending_batches[pending] = None
+            self._running[slots] += 1
             request.running_batches += 1
 
     def _at_once(self, slots: int) -> int:
@@ -121,7 +125,7 @@ class Scheduler:
         return self._workers and self._at_once(self._backend.slots(request.options.policy))
 
     def _has_room_for(self, slots: int) -> bool:
-        counts = Counter([slots, *(pending.batch.slots for pending in self._pending_batches)])
+        counts = self._running + Counter([slots])
         return sum(Fraction(count, self._at_once(each)) for each, count in counts.items()) <= 1
 
     def _load(self) -> Workload:
@@ -171,7 +175,8 @@ class Scheduler:
         if pending not in self._pending_batches:
             return  # An interim result that came after the last one.
         if isinstance(answer, Exception) or answer.running is None:
-            self._pending_batches.remove(pending)
+            del self._pending_batches[pending]
+            self._running[pending.batch.slots] -= 1
             pending.request.running_batches -= 1
         try:
             discarded = self._dispatcher.receive(pending, answer)
@@ -201,7 +206,7 @@ class Scheduler:
         if (now := time.monotonic()) > self._next_status or not self._requests:
             self._next_status = now + 0.25
             self.status = status_of(
-                self._requests, self._pending_batches, self._room_for, self._ended
+                self._requests, list(self._pending_batches), self._room_for, self._ended
             )
 
 
