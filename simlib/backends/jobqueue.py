@@ -2,10 +2,11 @@
 
 import logging
 import math
+import resource
 import tempfile
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,15 @@ from simlib.backends.queues import Queue, find_queue
 from simlib.errors import RunError
 from simlib.study.policy import Policy
 from simlib.study.settings import Settings
+from simlib.utils.messages import say
 
 _ADJUST_S = 0.5
 # A core is worth asking for if it would have this much to do.
 _WORK_PER_CORE_S = 10.0
 # How long to wait by default: for a job to start, and for the queue to take one at all.
 _QUEUED_S, _REFUSED_S = 86_400.0, 600.0
+# Open files: the scheduler's connections with a worker, and all else.
+_FILES_PER_JOB, _OTHER_FILES = 3, 256
 
 
 class QueueBackend(DaskBackend):
@@ -59,6 +63,7 @@ class QueueBackend(DaskBackend):
     def _open(self, stack: ExitStack) -> Client:
         settings = self.settings
         find_queue(settings.dask_cluster)
+        allow_connections(settings.dask_workers)
         self.logs.mkdir(parents=True, exist_ok=True)
         keys = _write_keys(stack, self.results_dir) if settings.dask_tls else None
         security = _security(keys) if keys else None
@@ -119,6 +124,23 @@ def jobs_wanted(load: Workload, settings: Settings) -> int:
     """Return how many jobs have the cores that the load can use."""
     cores = min(max(1, load.untimed + math.ceil(load.work_s / _WORK_PER_CORE_S)), load.points)
     return min(math.ceil(cores / settings.dask_cores), settings.dask_workers)
+
+
+def allow_connections(jobs: int) -> None:
+    """Raise this process's limit on open files, often 1,024, to what so many jobs need."""
+    needed = _FILES_PER_JOB * jobs + _OTHER_FILES
+    limit, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if limit == resource.RLIM_INFINITY or limit >= needed:
+        return
+    with suppress(ValueError, OSError):
+        raised = needed if most == resource.RLIM_INFINITY else min(needed, most)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (raised, most))
+        limit = raised
+    if limit < needed:
+        say(
+            f"{jobs} jobs may need {needed} open files here, and the system allows {limit}; if "
+            "workers fail to connect, lower 'dask_workers' and raise 'dask_cores'."
+        )
 
 
 def scheduler_options(settings: Settings, security: Security | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import pytest
 
 from simlib.backends.base import Workload
 from simlib.backends.job_script import JobScripts
-from simlib.backends.jobqueue import jobs_wanted, scheduler_options
+from simlib.backends.jobqueue import allow_connections, jobs_wanted, scheduler_options
 from simlib.backends.queues import JobId, Queue, Refused, find_queue
 from simlib.errors import RunError
 from simlib.study.settings import Settings
@@ -289,3 +289,16 @@ def test_a_lasting_refusal_ends_the_run_in_the_queues_words(commands, trouble):
     commands(sbatch=f"echo '{LIMIT}' >&2; exit 1")
     with pytest.raises(RunError, match=f"slurm took no job.*{LIMIT}"):
         trouble.start(SLURM | {"dask_wait_s": 2}, "plain", 3).result(60)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "most", "expected"), [(16, 4096, 1024), (1000, 4096, 3256), (1000, 2048, 2048)]
+)
+def test_many_jobs_get_enough_open_files_or_a_warning(monkeypatch, jobs, most, expected):
+    limits, said = [(1024, most)], []
+    monkeypatch.setattr("resource.getrlimit", lambda kind: limits[-1])
+    monkeypatch.setattr("resource.setrlimit", lambda kind, pair: limits.append(pair))
+    monkeypatch.setattr("simlib.backends.jobqueue.say", said.append)
+    allow_connections(jobs)
+    assert limits[-1] == (expected, most)
+    assert bool(said) == (expected == most)
