@@ -1,7 +1,10 @@
-"""How busy one run keeps the workers of a running scheduler, with models that only wait.
+"""How busy one run keeps the workers of a cluster, with models that only wait.
 
 A span runs from the first point's start to the last one's end. The ideal is the sum of the points'
 nominal times over the workers, or the longest chain of points if that is longer.
+
+`python -m benchmarks.cluster NAME...` runs the named cases alone. A name such as `40x25` stands for
+40 queue jobs of 25 cores, each core with four points of 10 s.
 """
 
 import asyncio
@@ -14,7 +17,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +27,17 @@ from distributed import Client, Scheduler, Worker
 
 from benchmarks.commands import cost_of
 from benchmarks.peer_runner import Figures, print_figures
-from simlib import run_sweep
+from benchmarks.stand_in_jobs import backend_with_stand_ins
+from simlib.backends.base import Workload
 from simlib.backends.dask import OWN_CLUSTER
+from simlib.scheduling.runner import Runner
+from simlib.study.study import load_study
 from simlib.worker.pool import supervisors
 
 _WORKERS = 16
 _FILE_BYTES = 50_000_000
-# Even an idle Dask worker uses some processor time, and with its model processes this much memory.
-_WORKERS_PER_CORE, _WORKER_BYTES = 48, 200_000_000
-_ROUNDS, _POINT_S = 5, 3.0
+_AT_SCALE = ("40x25", "250x4")
+_ROUNDS, _POINT_S = 4, 10.0
 _LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
@@ -129,53 +134,59 @@ def _case_s(cluster: _Cluster, name: str) -> float:
         return _span_s(log)
 
 
-def _at_scale(cluster: _Cluster) -> Figures:
-    """Run one sweep on as many workers as fit, twice; the second time, take the processor time."""
-    room = psutil.virtual_memory().available // _WORKER_BYTES
-    workers = max(_WORKERS, min(_WORKERS_PER_CORE * (os.cpu_count() or 1), room))
-    cluster.grow(workers)
-    cluster.client.run(supervisors.close_idle)
-    figures: Figures = {"most_workers": workers}
-    feeders = psutil.Process(), psutil.Process(cluster.processes[0].pid)
-    for state in ("cold", "warm"):
-        with _project() as (folder, log), chdir(folder):
-            before = [sum(process.cpu_times()[:2]) for process in feeders]
-            start = time.monotonic()
-            run_sweep(
-                "cluster_models.py:even",
-                grid={"k": [*range(_ROUNDS * workers)]},
-                fixed={"log": str(log), "seconds": _POINT_S},
-                scheduler=cluster.address,
-            )
-            wall_s = time.monotonic() - start
-            used_s = [sum(p.cpu_times()[:2]) - s for p, s in zip(feeders, before, strict=True)]
-            figures[f"most_workers_{state}_ratio"] = _span_s(log) / (_ROUNDS * _POINT_S)
-    # Each point is a batch. Under the queue profile, client and scheduler share one process.
-    client_s, scheduler_s = (seconds / (_ROUNDS * workers) for seconds in used_s)
-    return figures | {
-        "client_ms_per_batch": 1000 * client_s,
-        "scheduler_ms_per_batch": 1000 * scheduler_s,
-        "share_of_a_core": sum(used_s) / wall_s,
-        "batches_per_s_on_one_core": 1 / (client_s + scheduler_s),
-        f"workers_fed_at_{_POINT_S:g}_s_a_batch": round(_POINT_S / (client_s + scheduler_s)),
-    }
+def _at_scale(jobs: int, cores: int) -> Figures:
+    """Run one sweep on queue jobs that are all connected. Dask's scheduler is in this process."""
+    slots, points = jobs * cores, _ROUNDS * jobs * cores
+    with _project() as (folder, log), chdir(folder):
+        entries = {"dask_cluster": "slurm", "dask_host": "127.0.0.1"}
+        entries |= {"dask_workers": jobs, "dask_cores": cores}
+        sweep = _sweep("even", range(points), log=str(log), seconds=_POINT_S)
+        Path("study.yaml").write_text(json.dumps(entries | {"sweeps": {"s": sweep}}))
+        study = load_study(Path("study.yaml"), {})
+        with backend_with_stand_ins(study.settings) as backend:
+            while backend.workers(Workload(points, points, 0.0)) < slots:
+                time.sleep(0.1)
+            with closing(Runner(study.settings, 1, backend=backend)) as runner:
+                start, start_cpu_s = time.monotonic(), time.process_time()
+                stats = runner.run(study.sweeps["s"], Path("results", "s.zarr"))
+                wall_s, cpu_s = time.monotonic() - start, time.process_time() - start_cpu_s
+            tree = psutil.Process(), *psutil.Process().children(recursive=True)
+            memory = sum(process.memory_info().rss for process in tree)
+        if stats.errors or len(log.read_text().splitlines()) != points:
+            raise RuntimeError("a point failed, or did not run exactly once")
+        return {
+            "ratio": _span_s(log) / (_ROUNDS * _POINT_S),
+            "ratio_with_the_store": wall_s / (_ROUNDS * _POINT_S),
+            "cpu_ms_per_point": 1000 * cpu_s / points,
+            "share_of_a_core": cpu_s / wall_s,
+            "all_processes_MB": memory / 1e6,
+        }
 
 
-def measure(names: list[str] | None = None) -> Figures:
-    """Return the spans and their ratios to the ideal, for the named cases or for all."""
-    names = names or [*_CASES, "at_scale"]
+def _on_a_running_scheduler(names: list[str]) -> Figures:
     figures: Figures = {}
     spans_s = {}
     with _cluster() as cluster:
         cluster.grow(_WORKERS)
-        for name in filter(names.__contains__, _CASES):
+        for name in names:
             _, work_s, chain_s = _CASES[name]
             figures[f"{name}_s"] = spans_s[name] = _case_s(cluster, name)
             if not name.endswith("_file"):
                 figures[f"{name}_ratio"] = spans_s[name] / max(work_s / _WORKERS, chain_s)
-        if {"with_file", "without_file"} <= spans_s.keys():
-            figures["file_adds_s"] = spans_s["with_file"] - spans_s["without_file"]
-        return figures | (_at_scale(cluster) if "at_scale" in names else {})
+    if {"with_file", "without_file"} <= spans_s.keys():
+        figures["file_adds_s"] = spans_s["with_file"] - spans_s["without_file"]
+    return figures
+
+
+def measure(names: list[str] | None = None) -> Figures:
+    """Return the spans and their ratios to the ideal, for the named cases or for all."""
+    names = names or [*_CASES, *_AT_SCALE]
+    small = [name for name in names if name in _CASES]
+    figures = _on_a_running_scheduler(small) if small else {}
+    for name in (name for name in names if name not in _CASES):
+        jobs, cores = map(int, name.split("x"))
+        figures |= {f"{name}_{key}": value for key, value in _at_scale(jobs, cores).items()}
+    return figures
 
 
 if __name__ == "__main__":
