@@ -16,7 +16,7 @@ test: setup
 test-all: setup
 	$(PYTEST) -m slow
 
-bench: setup .venv-peers/installed
+bench: setup .venv-peers/installed .venv-simulators/installed
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
 
 # Without bytecode every start is slower, and PYTHONDONTWRITEBYTECODE keeps Python from writing it.
@@ -33,4 +33,13 @@ setup: .venv/installed
 .venv-peers/installed: envs/benchmark-peers.txt
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet -r envs/benchmark-peers.txt
+	touch $@
+
+# simlib beside the simulators, which need an older NumPy.
+.venv-simulators/installed: envs/requirements.txt envs/simulators.txt envs/benchmark-models.txt
+	$(PYTHON) -m venv .venv-simulators
+	grep -v '^numpy==' envs/requirements.txt >.venv-simulators/requirements.txt
+	.venv-simulators/bin/python -m pip install --quiet -r .venv-simulators/requirements.txt \
+		-r envs/simulators.txt -r envs/benchmark-models.txt
+	.venv-simulators/bin/python -m pip install --quiet --no-deps --editable .
 	touch $@

@@ -11,6 +11,7 @@ BENCHMARKS = (
     "synfire_peers",
     "synfire_numpy",
     "engine_peers",
+    "real_models",
     "start_up",
     "record",
     "fresh_process",
