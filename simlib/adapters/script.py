@@ -27,6 +27,7 @@ from simlib.parameters.records import REQUIRED
 from simlib.parameters.signature import SEEDED_ON_IMPORT
 from simlib.parameters.units import parse_unit
 from simlib.source.code import FILE_PREFIX
+from simlib.source.leading_imports import leading_imports_of_script, run_imports
 from simlib.source.loading import Model
 from simlib.utils import files
 from simlib.utils.hashing import digest
@@ -77,7 +78,9 @@ class Script(Adapter):
             if name not in constants and not name.startswith("_")
         }
         self.clock_outputs = self._told_by_the_clock()
-        self._shared_imports = [] if interpreter else list(self._leading_imports(main))
+        self._shared_imports = (
+            [] if interpreter else leading_imports_of_script(main.tree, self.sources)
+        )
         for name, expression in self.expressions.items() if "*" not in main.bindings else ():
             first = expression.partition(".")[0]
             if first.isidentifier() and first not in main.bindings and not main.reflects:
@@ -88,9 +91,7 @@ class Script(Adapter):
         if not self._program:
             sys.argv = [self._path]
             launcher.hide_figures("matplotlib" in self.sources.imported)
-            with suppress(Exception):  # The script will meet that error itself.
-                for statement in self._shared_imports:
-                    exec(statement, {})
+            run_imports(self._shared_imports)
         return self.function
 
     def files_for(self, values: Mapping[str, Any]) -> dict[str, bytes]:
@@ -263,24 +264,6 @@ class Script(Adapter):
         }:
             codes |= more
         return frozenset(codes)
-
-    def _leading_imports(self, main: Source) -> Iterator[str]:
-        own = {name.partition(".")[0] for name in self.sources.modules}
-        for node in main.tree.body:
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                modules = [node.module or ""] if isinstance(node, ast.ImportFrom) else []
-                modules = modules or [alias.name for alias in node.names]
-                if not own.isdisjoint(name.partition(".")[0] for name in modules):
-                    return
-                yield ast.unparse(node)
-            elif not (
-                isinstance(node, ast.Pass)
-                or (
-                    isinstance(getattr(node, "value", 0), ast.Constant)
-                    and isinstance(node, ast.Expr)
-                )
-            ):
-                return
 
 
 def load_script(

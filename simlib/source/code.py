@@ -22,6 +22,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import TYPE_CHECKING, Any
 
+from simlib.source.import_record import ImportRecord
 from simlib.source.interactive.transfer import unpack
 from simlib.source.snapshot import CELLS, Sources
 from simlib.utils import files
@@ -61,6 +62,7 @@ class Code:
 
     `import_state` changes with the data that its import reads, which numba may compile in.
     `seeded_on_import` has the state of each global random generator that its import seeds.
+    `first_import` is the record of that import, with which a worker compares its own.
     `with_script` is for `compat.old_keys.with_calling_script`.
     An `adapter` stands in for the function of a model that is none, such as a script.
     """
@@ -73,6 +75,7 @@ class Code:
     seeded_on_import: Mapping[str, Any] = field(default_factory=dict)
     with_script: tuple[str, str] = ("", "")
     adapter: "Adapter | None" = None
+    first_import: ImportRecord | None = field(default=None, compare=False)
 
     @property
     def working_dir(self) -> str:

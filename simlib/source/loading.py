@@ -12,7 +12,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simlib.compat.renamed import current_name
 from simlib.errors import PointError, StudyError, brief, unknown, within
@@ -25,16 +25,22 @@ from simlib.source.code import (
     local_modules,
     share_import,
 )
+from simlib.source.import_record import ImportRecord
+from simlib.source.leading_imports import leading_imports, run_imports
 from simlib.source.snapshot import collect, locate
 from simlib.tracing.access import Access, Op
 from simlib.tracing.dependencies import PER_JOB_VARIABLES, state_of
 from simlib.tracing.hook import Hook
+from simlib.utils import system
 from simlib.utils.hashing import digest
 from simlib.utils.ownership import (
     is_engine,
     is_installed,
     is_simlib,
 )
+
+if TYPE_CHECKING:
+    from simlib.source.module_state import ModuleState
 
 # The files that are being imported as models at this moment.
 _importing: set[Path] = set()
@@ -74,17 +80,21 @@ class _FirstImport:
         self.folders: list[str] = []
         self.modules: dict[str, Path] = {}
         self.seeded: dict[str, Any] = {}
+        self.record = ImportRecord()
         self._working_dir = os.getcwd()
         self._files: dict[tuple[str, str], str] = {}
         self._variables: dict[str, str | None] = {}
 
     @contextmanager
-    def watching(self) -> Iterator[None]:
-        """Note what this thread reads and seeds inside the block."""
+    def watching(self, code: Code) -> Iterator[None]:
+        """Note what this thread reads and seeds inside the block, which imports the model."""
         from simlib.source.generators import noting_seeds
 
         with noting_seeds() as self.seeded, Hook(self._note, this_thread=True).watching():
-            yield
+            run_imports(leading_imports(code.module, code.sources))
+            with self.record.watching():
+                yield
+        self.record.started_threads = system.thread_count() > 1
         self._files = {read: state_of(*read) for read in self._files}
 
     @property
@@ -199,7 +209,7 @@ def import_located(location: Location) -> Model:
         first = _FirstImport() if is_new else first
         _importing.add(path)
         try:
-            with first.watching() if is_new else nullcontext():
+            with first.watching(first_code) if is_new else nullcontext():
                 signature = _signature(first_code)
         finally:
             _importing.discard(path)
@@ -208,14 +218,24 @@ def import_located(location: Location) -> Model:
             added = (str(Path(folder).resolve()) for folder in sys.path if folder not in usual_path)
             first.folders = [folder for folder in added if folder not in folders]
             first.modules = local_modules(sys.modules.keys() - before)
+            state = module_state({*first_code.sources.modules, *first.modules}, signature.function)
+            first.record.finish(state.checksums, first.seeded)
     _first_imports[first_code.exact] = first
     folders = (*folders, *first.folders)
     found = {name: file.resolve() for name, file in first.modules.items() if file.is_file()}
     code = snapshot(found, declared_files(signature, modules.values()))
     share_import(first_code, code)
-    return Model(
-        reference, replace(code, import_state=first.state, seeded_on_import=first.seeded), signature
+    code = replace(
+        code, import_state=first.state, seeded_on_import=first.seeded, first_import=first.record
     )
+    return Model(reference, code, signature)
+
+
+def module_state(modules: Iterable[str], function: Callable[..., Any]) -> "ModuleState":
+    """Return the state of a model's function, and of the user's among some modules."""
+    from simlib.source.module_state import ModuleState
+
+    return ModuleState([sys.modules[name] for name in sorted(local_modules(modules))], function)
 
 
 def _signature(code: Code) -> Signature:

@@ -26,6 +26,8 @@ _FREE_RANKS = {
 }
 # Otherwise glibc returns freed memory at once, and each point would fault its arrays in anew.
 _KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+# Otherwise importing pandas starts a thread in pyarrow's allocator, which rules out forking.
+_NO_ALLOCATOR_THREAD = {"JE_ARROW_MALLOC_CONF": "background_thread:false"}
 # Sets of text then have the same order in every process.
 _HASH_SEED = {"PYTHONHASHSEED": "6640"}
 # A launched process, and all that it starts, have the same value of this variable.
@@ -51,7 +53,8 @@ ProcessEnvironment = tuple[dict[str, str], list[str]]
 
 def process_environment() -> ProcessEnvironment:
     """Return the environment and the module search path that a process started now would get."""
-    environment = _HASH_SEED | dict(os.environ) | _ONE_THREAD | _KEEP_FREED_MEMORY
+    defaults = _HASH_SEED | _NO_ALLOCATOR_THREAD
+    environment = defaults | dict(os.environ) | _ONE_THREAD | _KEEP_FREED_MEMORY
     environment.pop("NUMBA_CACHE_DIR", None)  # Set for each model.
     path = [os.path.abspath(folder) for folder in sys.path]
     return environment, [folder for folder in path if "/.snakemake/" not in folder]

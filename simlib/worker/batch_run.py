@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from simlib.outputs.labelling import Outputs
+from simlib.source.import_record import GENERATOR
 from simlib.storage import block
 from simlib.storage.cache import add_block
 from simlib.tracing.access import RetryChunk
@@ -163,6 +164,8 @@ class BatchRun:
         if self._remote_check:
             self._remote_check.note(ran.dependencies)
         self._reuse.record(ran, is_fresh, self._runner.fork_s)
+        if self._server.import_differs.startswith(GENERATOR):
+            self._reuse.forbidden = f"each import seeds {self._server.import_differs} anew"
         if ran.culprit_unknown:
             self._decide(f"repeating {count(ran.count, 'point')}, as one changed {ran.changed}")
             self._waiting.extendleft(reversed(indices))
@@ -283,7 +286,8 @@ class BatchRun:
             return
         second = self._repeat(indices)[0]
         by_chance = {n for i in first.keys() & second for n in differing(first[i], second[i])}
-        if different <= by_chance:
+        # Fresh processes may then differ by their imports, which the points of a reused one share.
+        if different <= by_chance and not self._server.import_differs:
             self._reuse.random_outputs |= by_chance
             self._reuse.all_is_random = by_chance == differing(first[indices[0]], {})
             self._result.notes.append(

@@ -20,11 +20,11 @@ from simlib.outputs.labelling import Outputs, labelled
 from simlib.parameters.signature import KEEP, SEEDED_ON_IMPORT, Signature
 from simlib.source.generators import seed_generators
 from simlib.source.loading import describe_exception
+from simlib.source.module_state import ModuleState
 from simlib.source.packages import SIMULATORS
 from simlib.utils.ownership import is_engine, is_users
 from simlib.utils.scratch import discard_compiled_code, scratch_time_ns
 from simlib.worker.messages import BATCH_BYTES, Chunk, ChunkResult, PointClock
-from simlib.worker.module_state import ModuleState
 
 # A point that takes longer than this is handed over at once, so that a crash cannot take it along.
 _QUICK_POINT_S = 0.005

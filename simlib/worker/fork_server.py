@@ -1,5 +1,6 @@
 """The supervisor's side of one model's fork server, model processes and tracer."""
 
+import enum
 import os
 import select
 import socket
@@ -12,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from simlib.source.code import Code
+from simlib.source.import_record import ImportRecord
 from simlib.tracing import channel, kernel
-from simlib.tracing.access import Access, CannotTrace
+from simlib.tracing.access import Access, CannotTrace, RetryChunk
 from simlib.tracing.dependencies import DependencyChecker
 from simlib.tracing.tracer import ProcessRecord, Tracer
 from simlib.utils import files, processes
@@ -23,6 +25,9 @@ from simlib.worker.messages import Fork, ImportResult, Load, ModelSpec, PointClo
 from simlib.worker.model_process import ModelProcess
 from simlib.worker.output_capture import OutputCapture
 from simlib.worker.remote_checks import refusal
+
+# Points that each compile in other constants would fill the disk.
+_MOST_COMPILED_FILES, _MOST_COMPILED_BYTES = 500, 200_000_000
 
 
 @dataclass
@@ -56,11 +61,20 @@ class ProcessHandle:
 Wait = Callable[[ProcessHandle], None]
 
 
+class Shared(enum.Enum):
+    """How much of a model's import its fork server does."""
+
+    MODEL = enum.auto()
+    # The imports of libraries with which the model begins, and the general libraries.
+    LEADING_IMPORTS = enum.auto()
+    GENERAL_LIBRARIES = enum.auto()
+
+
 class ForkServerHandle:
     """Makes fresh model processes, by forking a process that has imported the model.
 
-    Where a fork would not be as good as a new import, that process imports only libraries, and
-    each fork imports the model. Built-in models are not traced, and have no sandbox.
+    Where a fork would not be as good as a new import, that process imports less (see `Shared`),
+    and each fork imports the model. Built-in models are not traced, and have no sandbox.
     `home` is a free name in the scratch folder. `in_fork` closes the supervisor's other files.
     """
 
@@ -74,7 +88,8 @@ class ForkServerHandle:
         remote: bool,
     ) -> None:
         self.spec, self._home, self._in_fork = spec, home, in_fork
-        home.mkdir(parents=True)
+        self._compiled = home / "compiled"
+        self._compiled.mkdir(parents=True)
         self.clock, self.printed = PointClock(), OutputCapture(home / "printed")
         self.server_process: ProcessHandle | None = None
         self.processes: list[ProcessHandle] = []
@@ -85,8 +100,15 @@ class ForkServerHandle:
             self.tracer.obstacle = kernel.obstacle()
         self._listener: kernel.Listener | None = None
         self._channel: socket.socket | None = None
-        self._each_fork_imports = is_simlib(spec.code.module)
         self._preloaded: list[str] = []
+        self._shared = Shared.MODEL if self.tracer else Shared.GENERAL_LIBRARIES
+        # The name of a value in which one import of the model differs from another, or "".
+        self.import_differs = ""
+        # The last import on this worker, and what the last one in a model process brought in.
+        self._last_import: ImportRecord | None = None
+        self._imported_by_fork: list[str] = []
+        if spec.code.first_import and spec.code.first_import.started_threads:
+            self._shared = Shared.LEADING_IMPORTS
 
     @property
     def root(self) -> str:
@@ -117,21 +139,26 @@ class ForkServerHandle:
         """Import the model in a process that has not; return the packages that count."""
         if code.fingerprint in process.loaded:
             return []
-        packages = self._load(process, code, wait).packages
+        imported = self._load(process, code, wait)
         process.loaded.add(code.fingerprint)
-        return packages
+        self._imported_by_fork = imported.modules
+        if self._shared is Shared.LEADING_IMPORTS:
+            self._check_generators(imported.record)
+        return imported.packages
 
     def preload(self, modules: list[str], wait: Wait) -> None:
         """Have the fork server import those libraries that it safely can."""
-        if names := [name for name in modules if can_preload(name)]:
+        modules, self._imported_by_fork = [*self._imported_by_fork, *modules], []
+        # The fork server does not import numba's modules, but takes them as a sign to get it ready.
+        if names := [name for name in modules if can_preload(name) or name.startswith("numba.")]:
             self._preloaded += names
             if self.server_process:
                 self._preload(self.server_process, names, wait)
 
     def import_in_each_process(self) -> None:
-        """Stop forking from an imported model; for after a crash, which that may have caused."""
-        if not self._each_fork_imports:
-            self._each_fork_imports = True
+        """Share only general libraries; for after a crash, which forking may have caused."""
+        if self._shared is not Shared.GENERAL_LIBRARIES:
+            self._shared = Shared.GENERAL_LIBRARIES
             self.end_processes()
 
     def watch_reports(self, poller: Any) -> None:
@@ -153,6 +180,7 @@ class ForkServerHandle:
         processes.kill_group(process.pid, may_have_children=process.record.may_have_children)
         process.connection.close()
         self.processes.remove(process)
+        self._limit_compiled_code()
         try:
             assert self.server_process is not None
             status: int = self.server_process.ask(Reap(process.pid), self._wait_briefly)
@@ -200,28 +228,82 @@ class ForkServerHandle:
         """For requests that run none of the model's code, and so report nothing."""
 
     def _start(self, wait: Wait) -> ProcessHandle:
-        server = self._fork_from_supervisor()
-        if self._each_fork_imports:
+        """Start a fork server that has done as much of the import as its forks can share."""
+        server, shared, code = self._fork_from_supervisor(), self._shared, self.spec.code
+        if shared is Shared.GENERAL_LIBRARIES:
             self._preload(server, self._preloaded, wait)
             return server
         assert self.tracer is not None
+        is_whole = shared is Shared.MODEL
+        earlier = (self._last_import or code.first_import) if is_whole else None
         try:
-            imported = self._load(server, self.spec.code, wait)
+            imported = self._load(server, code, wait, only_libraries=not is_whole, earlier=earlier)
         except (EOFError, ConnectionError):
             said = self.printed.take()[-500:]
             raise refusal(f"its process died while importing the model. {said}".strip()) from None
         self.tracer.dependencies(imported.packages, points=False)
         written = self.tracer.written()
-        if imported.forkable:
+        if not imported.forkable:
+            is_last_step = code.adapter or not is_whole
+            self._shared = Shared.GENERAL_LIBRARIES if is_last_step else Shared.LEADING_IMPORTS
+        elif not is_whole or self._is_reproducible(imported.record, earlier):
             self.tracer.end(written)
             self.tracer.files.keep_import(written)
-            server.loaded.add(self.spec.code.fingerprint)
+            if is_whole:
+                server.loaded.add(code.fingerprint)
+            else:
+                self._preload(server, self._preloaded, wait)
             return server
         self._preloaded += [name for name in imported.modules if can_preload(name)]
-        self.import_in_each_process()
+        self.end_processes()
         self.tracer.end([])
         self.tracer.reset()
         return self._start(wait)
+
+    def _is_reproducible(self, record: ImportRecord, earlier: ImportRecord | None) -> bool:
+        """Say whether forks may share an import. If not, try again with what `_shared` then is."""
+        is_second, self._last_import = self._last_import is not None, record
+        if earlier is None:
+            return not (record.generators or record.met_chance)
+        if name := record.difference(earlier):
+            # The inspector's may differ because it ran on another machine, or with other threads.
+            if not (is_second or earlier.met_chance):
+                return False
+            self._note_difference(name)
+        elif not record.numba_generators & earlier.numba_generators:
+            self._last_import = None
+            return True
+        self._shared, self._last_import = Shared.LEADING_IMPORTS, None
+        return False
+
+    def _note_difference(self, name: str) -> None:
+        if self.tracer and not self.import_differs:
+            self.import_differs = name
+            self.tracer.notes.append(
+                f"{name} differs from one import of the model to the next, so each fresh process "
+                "runs the model's file again"
+            )
+
+    def _check_generators(self, record: ImportRecord) -> None:
+        """Raise `RetryChunk` if forks share a generator that a library has seeded by chance."""
+        first, last, self._last_import = self.spec.code.first_import, self._last_import, record
+        if not first:
+            return
+        if name := record.difference(last or first) if last or first.met_chance else "":
+            self._note_difference(name)
+        for name, state in record.generators.items():
+            is_by_chance = first.values.get(name, state) != state and not first.read_clock
+            if is_by_chance and last and last.values.get(name) == state:
+                self._shared = Shared.GENERAL_LIBRARIES
+                raise RetryChunk(f"{name} comes from a library, which must be imported anew")
+
+    def _limit_compiled_code(self) -> None:
+        with suppress(OSError):
+            paths = list(self._compiled.iterdir())
+            size = sum(path.stat().st_size for path in paths)
+            if len(paths) > _MOST_COMPILED_FILES or size > _MOST_COMPILED_BYTES:
+                for path in paths:
+                    path.unlink()
 
     def _fork_from_supervisor(self) -> ProcessHandle:
         ours, theirs = _pair()
@@ -231,7 +313,9 @@ class ForkServerHandle:
             try:
                 ours.close()
                 self._in_fork()
-                process = ModelProcess(theirs, self.spec.code, self.clock, self.root, their_channel)
+                process = ModelProcess(
+                    theirs, self.spec.code, self.clock, self.root, self._compiled, their_channel
+                )
                 process.start(self.printed.descriptor, use_kernel=use_kernel)
             finally:
                 os._exit(1)
@@ -254,12 +338,21 @@ class ForkServerHandle:
             self.tracer.dependencies([], points=False)
             self.tracer.end([])
 
-    def _load(self, process: ProcessHandle, code: Code, wait: Wait) -> ImportResult:
+    def _load(
+        self,
+        process: ProcessHandle,
+        code: Code,
+        wait: Wait,
+        *,
+        only_libraries: bool = False,
+        earlier: ImportRecord | None = None,
+    ) -> ImportResult:
         if self.tracer:
             self.tracer.begin(process.record)
         # A fork has the spec already, and its data files can be large.
         sent = None if code.exact == self.spec.code.exact else code
-        imported: ImportResult = process.ask(Load(sent, self.spec.expected is not None), wait)
+        request = Load(sent, self.spec.expected is not None, only_libraries, earlier)
+        imported: ImportResult = process.ask(request, wait)
         self.printed.take()
         return imported
 

@@ -33,6 +33,7 @@ from simlib.model import Result
 if TYPE_CHECKING:
     from simlib.outputs.labelling import Outputs, OutputSpec
     from simlib.source.code import Code
+    from simlib.source.import_record import ImportRecord
     from simlib.study.points import Keys
 
 BATCH_BYTES = 16_000_000
@@ -161,16 +162,21 @@ class Load(NamedTuple):
     """Import a model: `code`, or if that is None the one that the process was made for.
 
     With `compare_libraries`, the versions of its libraries must be those of the main process.
+    With `only_libraries`, it runs no more than the model's `leading_imports`.
+    The import is to be compared with the one of the record `earlier`.
     """
 
     code: Code | None
     compare_libraries: bool
+    only_libraries: bool = False
+    earlier: ImportRecord | None = None
 
 
 class ImportResult(NamedTuple):
-    """What importing a model showed. It is `forkable` if a fork is as good as a new import."""
+    """What importing a model showed. It is `forkable` if a fork would have all that it left."""
 
     forkable: bool
+    record: ImportRecord
     modules: list[str]
     # The installed packages among them whose versions count.
     packages: list[str]

@@ -12,23 +12,30 @@ import socket
 import stat
 import sys
 import traceback
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext, suppress
+from dataclasses import replace
 from multiprocessing import reduction
 from multiprocessing.connection import Connection
+from pathlib import Path
 from types import ModuleType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from simlib.errors import SimlibError
 from simlib.parameters.signature import Signature
-from simlib.source.code import Code, activated, import_from_sandbox, local_modules
-from simlib.source.loading import describe_exception
+from simlib.source.code import Code, activated, import_from_sandbox
+from simlib.source.generators import noting_seeds
+from simlib.source.import_record import ImportRecord
+from simlib.source.leading_imports import leading_imports, run_imports
+from simlib.source.loading import describe_exception, module_state
+from simlib.source.module_state import ModuleState
 from simlib.source.packages import UNCOUNTED, package_of
 from simlib.tracing import channel, kernel
 from simlib.tracing.access import CannotTrace
 from simlib.tracing.hook import Hook
 from simlib.utils import system
 from simlib.utils.ownership import is_simlib
-from simlib.worker.call import run_chunk
+from simlib.worker.call import can_preload, run_chunk
 from simlib.worker.messages import (
     Chunk,
     ChunkResult,
@@ -39,7 +46,6 @@ from simlib.worker.messages import (
     Preload,
     Reap,
 )
-from simlib.worker.module_state import ModuleState
 from simlib.worker.remote_checks import check_code, refusal
 
 _IN_USE_BY_SIMLIB = frozenset(name.partition(".")[0] for name in sys.modules)
@@ -49,6 +55,7 @@ class ModelProcess:
     """Answers the supervisor's requests: first as the fork server, and after `Fork` as its fork.
 
     `root` is that of the sandbox, or "". Accesses are reported on `channel`, unless that is None.
+    Processes share compiled code through the folder `compiled`.
     """
 
     def __init__(
@@ -57,10 +64,14 @@ class ModelProcess:
         code: Code,
         clock: PointClock,
         root: str,
+        compiled: Path,
         channel: socket.socket | None,
     ) -> None:
         self._connection, self._code, self._clock = connection, code, clock
         self._root, self._channel, self._folder = root, channel, root + os.getcwd()
+        self._compiled, self._is_activated = compiled, False
+        # The states of the global generators that this process's import has seeded.
+        self._seeded: dict[str, Any] = {}
         self._signatures: dict[str, Signature] = {}
         self._state: ModuleState | None = None
         self._hook: Hook | None = None
@@ -80,6 +91,7 @@ class ModelProcess:
         os.environ["PWD"] = self._folder
         import_from_sandbox(self._root)
         if self._channel:
+            _share_jax_code_through(self._compiled)
             self._start_tracing(self._channel, use_kernel)
         self._serve()
 
@@ -121,42 +133,72 @@ class ModelProcess:
         match request:
             case Chunk():
                 return self._run(request)
-            case Load(code, compare_libraries):
-                return self._load(code or self._code, compare_libraries)
+            case Load():
+                return self._load(request)
             case Fork():
                 return self._fork()
             case Preload(modules):
                 for name in modules:
                     with suppress(Exception):
-                        importlib.import_module(name)
+                        if can_preload(name):
+                            importlib.import_module(name)
+                self._share_numba_code(get_ready=any(n.startswith("numba.") for n in modules))
             case Reap(pid):
                 with suppress(ChildProcessError):  # The model's import may ignore SIGCHLD.
                     return os.waitpid(pid, 0)[1]
         return 0
 
-    def _load(self, code: Code, compare_libraries: bool) -> ImportResult:
+    def _load(self, request: Load) -> ImportResult:
         """Import a model. A user's stays imported, alone; built-in ones can share a process."""
-        check_code(code, libraries=compare_libraries)
+        code, record = request.code or self._code, ImportRecord()
+        check_code(code, libraries=request.compare_libraries)
         before, descriptors = set(sys.modules), _regular_files()
         try:
-            self._active.enter_context(activated(code))
-            function = code.load()
-            self._signatures[code.fingerprint] = code.adapter or Signature(function)
+            if is_simlib(code.module):
+                self._signatures[code.fingerprint] = Signature(code.load())
+                return ImportResult(False, record, [], [])
+            function = self._import(code, request, record)
         except (Exception, SystemExit) as error:
             raise refusal(f"it cannot import the model: {describe_exception(error)}") from None
         self._folder = os.getcwd()
         imported = [name for name in sys.modules if name not in before]
-        if is_simlib(code.module):
-            return ImportResult(False, imported, [])
         self._note_open_files(_regular_files() - descriptors)
-        self._state = ModuleState([sys.modules[name] for name in local_modules(imported)], function)
+        if function:
+            self._state = module_state(imported, function)
+            record.finish(self._state.checksums, self._seeded)
         if self._hook:
             self._hook.report_libraries()
-        # Every fork would draw the same numbers from a generator that was seeded by chance. And it
-        # has none of its parent's other threads, for which it might wait for ever.
+        # A fork has none of its parent's other threads, for which it might wait for ever.
         is_alone = system.thread_count() == 1 and not system.has_children()
-        forkable = is_alone and not self._state.has_generator
-        return ImportResult(forkable, imported, self._packages(list(sys.modules)))
+        # The rest of the import would not find a global generator as these libraries seeded it.
+        forkable = is_alone and not (request.only_libraries and self._seeded)
+        return ImportResult(forkable, record, imported, self._packages(list(sys.modules)))
+
+    def _import(self, code: Code, request: Load, record: ImportRecord) -> Callable[..., Any] | None:
+        function = None
+        with noting_seeds() as self._seeded:
+            if not self._is_activated:
+                self._is_activated = True
+                self._active.enter_context(activated(code))
+                run_imports([] if code.adapter else leading_imports(code.module, code.sources))
+                self._share_numba_code(get_ready="numba" in code.sources.imported)
+            if not request.only_libraries:
+                if request.earlier:
+                    request.earlier.wait_until_comparable()
+                with nullcontext() if code.first_import or code.adapter else record.watching():
+                    function = code.load()
+                self._signatures[code.fingerprint] = code.adapter or Signature(function)
+                self._share_numba_code(get_ready="numba" in code.sources.imported)
+        return function
+
+    def _share_numba_code(self, *, get_ready: bool) -> None:
+        """Built-in models have a cache of their own."""
+        if self._hook and "numba.core.dispatcher" in sys.modules:
+            from simlib.worker import numba_cache
+
+            numba_cache.share_through(self._compiled)
+            if get_ready:
+                numba_cache.get_ready()
 
     def _fork(self) -> int:
         descriptor = reduction.recv_handle(self._connection)
@@ -175,6 +217,8 @@ class ModelProcess:
         if chunk.watch and self._state:
             self._state = self._state.renewed()
         signature = self._signatures[chunk.fingerprint]
+        own = {name: self._seeded.get(name, state) for name, state in chunk.generators.items()}
+        chunk = replace(chunk, generators=own)
         result = run_chunk(chunk, signature, self._clock, self._state, self._root)
         if self._hook:
             self._hook.report_libraries()
@@ -205,6 +249,13 @@ class ModelProcess:
             for file in self._open_files:
                 with suppress(OSError, ValueError):
                     file.flush()
+
+
+def _share_jax_code_through(folder: Path) -> None:
+    """Turn on JAX's own cache, whose keys are the traced programs with their constants."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def _regular_files() -> set[int]:

@@ -2,11 +2,11 @@
 
 from types import ModuleType
 
-from simlib.worker.module_state import ModuleState
+from simlib.source.module_state import ModuleState
 
 
 def test_an_object_whose_class_names_no_module():
     """`from brian2 import *` brings one along."""
     module = ModuleType("model")
     module.odd = type("Odd", (), {"__module__": None})()
-    assert not ModuleState([module], len).has_generator
+    assert not ModuleState([module], len).checksums

@@ -1,4 +1,4 @@
-"""Notice when a point leaves something behind in the model's own modules."""
+"""What the model's own modules hold: notice when a point changes it, or two imports differ."""
 
 import functools
 import gc
@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from simlib.source.import_record import GENERATOR
 from simlib.utils.ownership import is_users
 
 # So many items are compared after every point, and all others after each run of quick points.
@@ -26,6 +27,9 @@ _QUICK_ITEMS = 200
 _BYTES_PER_ITEM = 64
 _MOST_RENEWALS = 20
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+# Each point seeds these anew. `from pylab import *` brings their methods into a module.
+_GLOBAL_GENERATORS = (id(vars(np.random.mtrand)["_rand"]), id(vars(random)["_inst"]))
+_NUMBERS = (int, float, complex, np.number)
 _ATOMS = (str, bytes, int, float, complex, bool, types.NoneType, types.ModuleType, np.generic)
 _PICKLED_LIBRARIES = ("pandas", "xarray", "scipy", "networkx")
 
@@ -33,11 +37,12 @@ _PICKLED_LIBRARIES = ("pandas", "xarray", "scipy", "networkx")
 class ModuleState:
     """The values that can be reached from a model's modules and function, as they are now.
 
-    State inside compiled libraries is out of its sight.
+    State inside compiled libraries is out of its sight. `checksums` has, by variable, one for the
+    numbers and one for the generators that it leads to. Text is left out, as paths differ by place.
     """
 
     def __init__(self, modules: Iterable[types.ModuleType], function: Callable[..., Any]) -> None:
-        self.has_generator = False
+        self.checksums: dict[str, int] = {}
         self._modules, self._root, self._renewals = list(modules), function, 0
         self._memos: list[Any] = []
         self._checks: list[tuple[int, str, Callable[[], bool]]] = []
@@ -45,12 +50,14 @@ class ModuleState:
             ("", vars(module)) for module in self._modules
         )
         self._pending.append(("the model", function))
-        visited = {}
+        visited: dict[int, Any] = dict.fromkeys(_GLOBAL_GENERATORS)
         while self._pending:
             name, item = self._pending.popleft()
             if not isinstance(item, _ATOMS) and id(item) not in visited:
                 visited[id(item)] = item
                 self._visit(name, item)
+            elif isinstance(item, _NUMBERS):
+                self._add_checksum(name, pickle.dumps(item))
         self._by_value("NumPy's error handling", np.geterr, _QUICK_ITEMS)
         self._by_value("the environment", lambda: dict(os.environ), _QUICK_ITEMS)
         self._by_value("the warning filters", lambda: warnings.filters[:1] == _ERRORS, _QUICK_ITEMS)
@@ -95,10 +102,11 @@ class ModuleState:
             array = np.asarray(item)
             if array.flags.writeable:
                 size = array.nbytes // _BYTES_PER_ITEM
-                self._by_value(name, lambda: zlib.crc32(array.tobytes("A")), size)
-        elif isinstance(item, _GENERATORS):
-            self.has_generator = True
-            self._by_pickle(name, item)
+                checksum = self._by_value(name, lambda: zlib.crc32(array.tobytes("A")), size)
+                if array.dtype.kind != "U":
+                    self._add_checksum(name, checksum.to_bytes(4))
+        elif isinstance(item, (*_GENERATORS, np.random.SeedSequence)):
+            self._by_pickle(name, item, GENERATOR)
         elif isinstance(item, itertools.count):
             self._by_value(name, lambda: repr(item), 1)
         elif isinstance(item, types.GeneratorType | itertools.cycle):
@@ -113,6 +121,8 @@ class ModuleState:
             inner = (item.func, item.args, item.keywords)
         elif isinstance(item, types.MethodType):
             inner = (item.__self__, item.__func__)
+        elif isinstance(item, types.BuiltinMethodType) and isinstance(item.__self__, _GENERATORS):
+            inner = (item.__self__,)
         elif isinstance(item, staticmethod | classmethod):
             inner = (item.__func__,)
         elif isinstance(item, _MEMO):
@@ -131,6 +141,9 @@ class ModuleState:
             if slots := _slots(item):
                 self._by_value(name, lambda: list(map(id, _slots(item))), len(slots))
                 inner = (*inner, *slots)
+        inner = list(inner)
+        if numbers := [each for each in inner if isinstance(each, _NUMBERS)]:
+            self._add_checksum(name, pickle.dumps(numbers))
         self._pending.extend((name, each) for each in inner if not isinstance(each, _ATOMS))
 
     def _function(self, name: str, function: types.FunctionType) -> list[Any]:
@@ -168,14 +181,32 @@ class ModuleState:
 
         self._checks.append((len(saved), name, same))
 
-    def _by_pickle(self, name: str, item: Any) -> None:
+    def _by_pickle(self, name: str, item: Any, kind: str = "") -> None:
         with suppress(Exception):
-            size = len(pickle.dumps(item)) // _BYTES_PER_ITEM
-            self._by_value(name, lambda: zlib.crc32(pickle.dumps(item)), size)
+            content = _pickled(item)
+            self._by_value(
+                name, lambda: zlib.crc32(_pickled(item)), len(content) // _BYTES_PER_ITEM
+            )
+            self._add_checksum(kind + name, content)
 
-    def _by_value(self, name: str, read: Callable[[], Any], size: int) -> None:
+    def _by_value(self, name: str, read: Callable[[], Any], size: int) -> Any:
         before = read()
         self._checks.append((size, name, lambda: read() == before))
+        return before
+
+    def _add_checksum(self, name: str, content: bytes) -> None:
+        self.checksums[name] = zlib.crc32(content, self.checksums.get(name, 0))
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """SciPy's distributions hold NumPy's global generator."""
+        return (int, ()) if id(value) in _GLOBAL_GENERATORS else NotImplemented
+
+
+def _pickled(item: Any) -> bytes:
+    _Pickler(buffer := io.BytesIO()).dump(item)
+    return buffer.getvalue()
 
 
 _MEMO = type(functools.cache(len))
