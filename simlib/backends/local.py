@@ -3,6 +3,7 @@
 import functools
 import math
 import threading
+import time
 import uuid
 from contextlib import suppress
 
@@ -16,6 +17,8 @@ from simlib.worker.pool import supervisors
 
 # Dask takes about a second to start, which would show in any shorter run.
 _WORTH_A_CLUSTER_S = 60.0
+# The first points may compile, so the work left is not believed before this share of that time.
+_SETTLING_SHARE = 0.2
 
 
 class LocalBackend(Backend):
@@ -30,6 +33,7 @@ class LocalBackend(Backend):
         self.cores, self._name = cores, uuid.uuid4().hex
         self._starting: threading.Thread | None = None
         self.cluster: Backend | None = None
+        self._began = time.monotonic()
 
     def start(self) -> None:
         """Start the first supervisors; others start with their first batch."""
@@ -37,7 +41,8 @@ class LocalBackend(Backend):
 
     def workers(self, load: Workload) -> int:
         """Return the number of cores."""
-        if load.work_s > _WORTH_A_CLUSTER_S * self.cores and not self._starting:
+        is_settled = time.monotonic() - self._began >= _SETTLING_SHARE * _WORTH_A_CLUSTER_S
+        if is_settled and load.work_s > _WORTH_A_CLUSTER_S * self.cores and not self._starting:
             log.debug("starting Dask, as %.0f s of work are left", load.work_s)
             self._starting = threading.Thread(target=self._start_cluster, daemon=True)
             self._starting.start()
