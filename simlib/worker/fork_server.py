@@ -101,6 +101,7 @@ class ForkServerHandle:
         self._listener: kernel.Listener | None = None
         self._channel: socket.socket | None = None
         self._preloaded: list[str] = []
+        self._has_preloaded = False
         self._shared = Shared.MODEL if self.tracer else Shared.GENERAL_LIBRARIES
         # The name of a value in which one import of the model differs from another, or "".
         self.import_differs = ""
@@ -147,10 +148,11 @@ class ForkServerHandle:
         return imported.packages
 
     def preload(self, modules: list[str], wait: Wait) -> None:
-        """Have the fork server import those libraries that it safely can."""
+        """Have the fork server import what it safely can, and link the first compiled code."""
         modules, self._imported_by_fork = [*self._imported_by_fork, *modules], []
-        # The fork server does not import numba's modules, but takes them as a sign to get it ready.
-        if names := [name for name in modules if can_preload(name) or name.startswith("numba.")]:
+        names = [name for name in modules if can_preload(name)]
+        is_first, self._has_preloaded = not self._has_preloaded, True
+        if names or (is_first and os.listdir(self._compiled)):
             self._preloaded += names
             if self.server_process:
                 self._preload(self.server_process, names, wait)

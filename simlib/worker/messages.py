@@ -183,7 +183,7 @@ class ImportResult(NamedTuple):
 
 
 class Preload(NamedTuple):
-    """Import libraries in the fork server, so that its forks need not."""
+    """Import libraries and link compiled code in the fork server, so that its forks need not."""
 
     modules: list[str]
 

@@ -35,7 +35,7 @@ from simlib.tracing.access import CannotTrace
 from simlib.tracing.hook import Hook
 from simlib.utils import system
 from simlib.utils.ownership import is_simlib
-from simlib.worker.call import can_preload, run_chunk
+from simlib.worker.call import run_chunk
 from simlib.worker.messages import (
     Chunk,
     ChunkResult,
@@ -140,9 +140,8 @@ class ModelProcess:
             case Preload(modules):
                 for name in modules:
                     with suppress(Exception):
-                        if can_preload(name):
-                            importlib.import_module(name)
-                self._share_numba_code(get_ready=any(n.startswith("numba.") for n in modules))
+                        importlib.import_module(name)
+                self._share_compiled_code(preload=True)
             case Reap(pid):
                 with suppress(ChildProcessError):  # The model's import may ignore SIGCHLD.
                     return os.waitpid(pid, 0)[1]
@@ -181,24 +180,34 @@ class ModelProcess:
                 self._is_activated = True
                 self._active.enter_context(activated(code))
                 run_imports([] if code.adapter else leading_imports(code.module, code.sources))
-                self._share_numba_code(get_ready="numba" in code.sources.imported)
+                self._share_compiled_code()
             if not request.only_libraries:
                 if request.earlier:
                     request.earlier.wait_until_comparable()
                 with nullcontext() if code.first_import or code.adapter else record.watching():
                     function = code.load()
                 self._signatures[code.fingerprint] = code.adapter or Signature(function)
-                self._share_numba_code(get_ready="numba" in code.sources.imported)
+                self._share_compiled_code()
         return function
 
-    def _share_numba_code(self, *, get_ready: bool) -> None:
-        """Built-in models have a cache of their own."""
-        if self._hook and "numba.core.dispatcher" in sys.modules:
-            from simlib.worker import numba_cache
+    def _share_compiled_code(self, *, preload: bool = False) -> None:
+        """It only saves work, so a release of a library that has other parts goes without."""
+        if not self._hook:  # Built-in models have a cache of their own.
+            return
+        if "numba.core.dispatcher" in sys.modules:
+            with suppress(ImportError, AttributeError):
+                from simlib.worker import numba_cache
 
-            numba_cache.share_through(self._compiled)
-            if get_ready:
-                numba_cache.get_ready()
+                numba_cache.share_through(self._compiled)
+                if "numba" in self._code.sources.imported:
+                    numba_cache.get_ready()
+                if preload:
+                    numba_cache.preload(self._compiled)
+        if "brian2.stateupdaters" in sys.modules:
+            with suppress(ImportError):
+                from simlib.worker import brian2_cache
+
+                brian2_cache.share_through(self._compiled)
 
     def _fork(self) -> int:
         descriptor = reduction.recv_handle(self._connection)

@@ -26,27 +26,30 @@ from simlib.worker.numba_key import CompileKey, Unknown
 
 # The attribute of a compiled function that has its keys, by the types of its arguments.
 _KEYS = "_simlib_keys"
+_ENDING = ".numba"
+_MOST_PRELOADED = 100
 
 
 class _Compilation(NullCache):
     """One function's compilation for some types, during which it stands in for numba's cache."""
 
     def __init__(self, folder: Path, key: CompileKey) -> None:
-        self.key, self._path = key, folder / key.text
+        self.key, self._path = key, folder / f"{key.text}{_ENDING}"
         # What was compiled on the way: each function's index in the key, and its signature.
         self.callees: list[tuple[int, Any]] = []
         self.can_be_saved = True
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            callees, pickled = pickle.loads(self._path.read_bytes())
+            library, _, pickled = pickle.loads(self._path.read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
         context.refresh()
+        callees, parts = pickle.loads(pickled)
         # Compiling would freeze their globals now, and later calls must find that.
         for index, types in callees:
             self.key.functions[index].compile(types)
-        result = CompileResult._rebuild(context, *pickle.loads(pickled))
+        result = CompileResult._rebuild(context, library, *parts)
         # The type of an omitted argument equals no copy of itself.
         arguments = sigutils.normalize_signature(signature)[0]
         return result._replace(signature=result.signature.replace(args=tuple(arguments)))
@@ -59,7 +62,10 @@ class _Compilation(NullCache):
         self.can_be_saved &= self.key.unhashed <= addresses <= self.key.addresses
         if self.can_be_saved:
             with suppress(Exception):  # It only saves work.
-                content = serialize.dumps((self.callees, serialize.dumps(result._reduce())))
+                library, *parts = result._reduce()
+                content = pickle.dumps(
+                    (library, bool(result.reload_init), serialize.dumps((self.callees, parts)))
+                )
                 (unfinished := self._path.with_suffix(f".{os.getpid()}")).write_bytes(content)
                 unfinished.replace(self._path)
 
@@ -130,6 +136,18 @@ def get_ready() -> None:
         entrypoints.init_all()
         cpu_target.typing_context.refresh()
         cpu_target.target_context.refresh()
+    codegen: Any = cpu_target.target_context.codegen()
+    codegen.unserialize_library = functools.cache(codegen.unserialize_library)
+
+
+@functools.cache
+def preload(folder: Path) -> None:
+    """Link the code in a folder into this process. It is used only once its key has matched."""
+    for path in sorted(folder.glob(f"*{_ENDING}"))[:_MOST_PRELOADED]:
+        get_ready()
+        library, needs_threads, _ = pickle.loads(path.read_bytes())
+        if not needs_threads:
+            cpu_target.target_context.codegen().unserialize_library(library)
 
 
 def _number_functions_apart() -> None:

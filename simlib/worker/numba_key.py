@@ -51,7 +51,7 @@ class CompileKey:
         self._add(signature)
         self._add_attributes()
         settings = {k: v for k, v in vars(numba.config).items() if k.isupper() and k != "CACHE_DIR"}
-        self._note(settings, [item for item in os.environ.items() if _is_setting(item[0])])
+        self._note(settings, [(name, os.environ[name]) for name in os.environ if _is_setting(name)])
         self.text = self._hash.hexdigest()
 
     def _note(self, *parts: Any) -> None:
