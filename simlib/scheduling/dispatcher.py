@@ -137,7 +137,7 @@ class Dispatcher:
             budget_s=budget_s,
             expected_s=request.point_s,
             left=math.ceil((request.left + request.options.stats.later) / workers),
-            total=max(request.total, request.options.adaptive_size),
+            total=max(len(request.keys), request.options.adaptive_size),
             send_spec=self._disk_not_shared,
         )
         log.debug(
