@@ -1,5 +1,6 @@
 """Run a sweep or a single point from Python."""
 
+import functools
 import importlib
 import os
 import re
@@ -22,6 +23,7 @@ from simlib.study.inherit import StudyContext
 from simlib.study.model_keys import MODEL_KEYS, parse_model, refuse_keys
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
+from simlib.utils.helper_processes import while_waiting
 from simlib.utils.importing import collecting_no_garbage
 from simlib.utils.system import available_cores
 
@@ -120,17 +122,18 @@ def run_sweep(
             raise StudyError(f"{cores} is out of range (allowed: at least 1)")
     if os.path.isfile(results_dir):
         raise StudyError(f"results_dir: {str(results_dir)!r} is a file (allowed: a folder)")
-    if model is None or isinstance(model, str | Path):
-        named = {} if model is None else {"model": str(model)}
-        loaded = parse_model(spec | named, Path(), built_in_models())
-    else:
-        refuse_keys(spec, MODEL_KEYS, "a function that is given as an object")
-        loaded = load_function(model)
+    settings = Settings(results_dir=str(results_dir), dask_scheduler=scheduler or "")
+    with while_waiting(functools.partial(_get_ready, settings, cores), _import_xarray):
+        if model is None or isinstance(model, str | Path):
+            named = {} if model is None else {"model": str(model)}
+            loaded = parse_model(spec | named, Path(), built_in_models())
+        else:
+            refuse_keys(spec, MODEL_KEYS, "a function that is given as an object")
+            loaded = load_function(model)
     context = StudyContext(built_in_models(), results_dir=Path(results_dir).expanduser())
     sweep = parse_sweep(
         name or re.sub(r"[^\w-]", "_", loaded.code.function), spec, loaded, Path(), context
     )
-    settings = Settings(results_dir=str(results_dir), dask_scheduler=scheduler or "")
     dataset = _run(sweep, settings, cores, keep=name is not None)
     errors = dataset["error"].values[dataset["status"].values == 2]
     if len(errors):
@@ -160,6 +163,14 @@ def _run(sweep: Sweep, settings: Settings, cores: int, keep: bool) -> "xr.Datase
     from simlib.storage.saveable import saveable
 
     return saveable(dataset)
+
+
+def _get_ready(settings: Settings, cores: int) -> None:
+    from simlib.backends.choice import start_workers
+
+    start_workers(None, settings, cores)
+    with collecting_no_garbage():
+        importlib.import_module("simlib.scheduling.runner")
 
 
 def _import_xarray() -> None:

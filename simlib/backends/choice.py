@@ -34,14 +34,16 @@ def make_backend(settings: Settings, cores: int, results_dir: Path) -> "Backend"
     return QueueBackend(settings, results_dir)
 
 
-def start_workers(sweeps: Sequence[Sweep], settings: Settings, cores: int) -> None:
+def start_workers(sweeps: Sequence[Sweep] | None, settings: Settings, cores: int) -> None:
     """Start local workers now, if some sweep's model has nothing at all in the cache.
 
-    They then start while this process imports its libraries.
+    They then start while this process imports its libraries. While the `sweeps` are not known, the
+    whole cache must be empty.
     """
     cache = glob.escape(str(settings.results_path / "cache"))
     cached = {fingerprint_in(path) for path in glob.glob(f"{cache}/*")}
-    codes = [sweep.model.code for sweep in sweeps]
-    if is_local(settings) and any(cached.isdisjoint(c.fingerprints) for c in codes):
+    is_cold = not cached or any(cached.isdisjoint(s.model.code.fingerprints) for s in sweeps or ())
+    points = cores if sweeps is None else sum(sweep.size for sweep in sweeps)
+    if is_local(settings) and is_cold and points:
         supervisors.capture_environment()
-        supervisors.warm_up(min(cores, 2, sum(sweep.size for sweep in sweeps)))
+        supervisors.warm_up(min(cores, 2, points))

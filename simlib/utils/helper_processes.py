@@ -14,8 +14,9 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn, TypeVar
 
@@ -24,11 +25,30 @@ from simlib.utils import processes, system
 from simlib.utils.processes import ProcessEnvironment
 
 T = TypeVar("T")
-_PRELOADED = ("numpy.random", "simlib.source.inspector")
+_PRELOADED = ("numpy.random", "simlib.source.inspector", "simlib.source.module_state")
+_SLOW_S = 0.05
+_jobs: ContextVar[list[Callable[[], object]]] = ContextVar("jobs")
 
 
 class HelperEnded(SimlibError):
     """A helper ended, or was ended, during a call. The message has the last that it printed."""
+
+
+@contextmanager
+def while_waiting(*jobs: Callable[[], object]) -> Iterator[None]:
+    """Inside the block, do these jobs in order whenever a helper is slow to start or to answer."""
+    token = _jobs.set(list(jobs))
+    try:
+        yield
+    finally:
+        _jobs.reset(token)
+
+
+def _use_the_wait(connection: Connection, most: int | None = None) -> None:
+    jobs = _jobs.get([])
+    for _ in jobs[:most]:
+        if not connection.poll(_SLOW_S):
+            jobs.pop(0)()
 
 
 class _Parent:
@@ -47,6 +67,7 @@ class _Parent:
                 connection.send(environment)
                 with socket.socket(fileno=os.dup(connection.fileno())) as ours:
                     socket.send_fds(ours, [b"."], descriptors)
+                _use_the_wait(connection, most=1)
                 return int(connection.recv())
             except BaseException:
                 self.close()
@@ -99,6 +120,7 @@ class HelperProcess:
         with self._lock:
             try:
                 self._connection.send((os.getcwd(), pickle.dumps((function, arguments))))
+                _use_the_wait(self._connection)
                 if not self._connection.poll(limit_s):
                     raise TimeoutError
                 answer: T | Exception = self._connection.recv()

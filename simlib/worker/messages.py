@@ -69,8 +69,8 @@ class Batch:
 
     `spec` is the path of the pickled `ModelSpec`, whose name is its hash. A worker that can read it
     shares the disk. A change of `epoch` tells the worker to look at the working folder anew.
-    `left` is the worker's likely share of the sweep's `total` missing points, and `expected_s` the
-    usual time of one, or 0 if that is not known yet.
+    `left` is the worker's likely share of the missing points, and `expected_s` the usual time of
+    one, or 0 if that is not known yet. The sweep has `total` points, the cached ones included.
     """
 
     spec: str
