@@ -5,6 +5,7 @@ text of an update step, which Brian2 goes on to compile as usual.
 """
 
 import functools
+import inspect
 import pickle
 import random
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from brian2.codegen.runtime.cython_rt import CythonCodeObject
+from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.core.functions import DEFAULT_FUNCTIONS, Function
 from brian2.stateupdaters.exact import LinearStateUpdater
 from brian2.stateupdaters.explicit import ExplicitStateUpdater
@@ -29,6 +32,17 @@ def share_through(folder: Path) -> None:
     """From now on, keep what this process and its forks solve in a folder, and look there."""
     for kind in (LinearStateUpdater, ExplicitStateUpdater, ExponentialEulerStateUpdater):
         kind.__call__ = _shared(kind, kind.__call__, folder)
+
+
+@functools.cache
+def get_ready() -> None:
+    """Fill two caches that Brian2 would fill in each process, and that depend on no model."""
+    # It walks the stack, for which `inspect` resolves the path of every module.
+    inspect.getmodule(compile("", "<no file>", "exec"))
+    for target in (NumpyCodeObject, CythonCodeObject):
+        templates = target.templater.env
+        for name in templates.list_templates(["py_", "pyx"]):
+            templates.get_template(name)
 
 
 def _shared(kind: type, solve: Callable[..., Any], folder: Path) -> Callable[..., Any]:

@@ -158,7 +158,8 @@ class ForkServerHandle:
                 self._preload(self.server_process, names, wait)
 
     def import_in_each_process(self) -> None:
-        """Share only general libraries; for after a crash, which forking may have caused."""
+        """Share only general libraries; for after a crash, which sharing may have caused."""
+        self._discard_compiled_code()
         if self._shared is not Shared.GENERAL_LIBRARIES:
             self._shared = Shared.GENERAL_LIBRARIES
             self.end_processes()
@@ -182,7 +183,7 @@ class ForkServerHandle:
         processes.kill_group(process.pid, may_have_children=process.record.may_have_children)
         process.connection.close()
         self.processes.remove(process)
-        self._limit_compiled_code()
+        self._discard_compiled_code(if_large=True)
         try:
             assert self.server_process is not None
             status: int = self.server_process.ask(Reap(process.pid), self._wait_briefly)
@@ -197,6 +198,7 @@ class ForkServerHandle:
         for process in ending:
             processes.kill_group(process.pid)
         self.close_connections()
+        self._discard_compiled_code()
         self.processes, self.server_process = [], None
         for process in reversed(ending):
             with suppress(ChildProcessError):
@@ -299,11 +301,11 @@ class ForkServerHandle:
                 self._shared = Shared.GENERAL_LIBRARIES
                 raise RetryChunk(f"{name} comes from a library, which must be imported anew")
 
-    def _limit_compiled_code(self) -> None:
+    def _discard_compiled_code(self, *, if_large: bool = False) -> None:
         with suppress(OSError):
             paths = list(self._compiled.iterdir())
             size = sum(path.stat().st_size for path in paths)
-            if len(paths) > _MOST_COMPILED_FILES or size > _MOST_COMPILED_BYTES:
+            if not if_large or len(paths) > _MOST_COMPILED_FILES or size > _MOST_COMPILED_BYTES:
                 for path in paths:
                     path.unlink()
 

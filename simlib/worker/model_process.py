@@ -69,7 +69,7 @@ class ModelProcess:
     ) -> None:
         self._connection, self._code, self._clock = connection, code, clock
         self._root, self._channel, self._folder = root, channel, root + os.getcwd()
-        self._compiled, self._is_activated = compiled, False
+        self._compiled, self._is_activated, self._is_server = compiled, False, True
         # The states of the global generators that this process's import has seeded.
         self._seeded: dict[str, Any] = {}
         self._signatures: dict[str, Signature] = {}
@@ -195,7 +195,7 @@ class ModelProcess:
         if not self._hook:  # Built-in models have a cache of their own.
             return
         if "numba.core.dispatcher" in sys.modules:
-            with suppress(ImportError, AttributeError):
+            with suppress(Exception):
                 from simlib.worker import numba_cache
 
                 numba_cache.share_through(self._compiled)
@@ -204,10 +204,12 @@ class ModelProcess:
                 if preload:
                     numba_cache.preload(self._compiled)
         if "brian2.stateupdaters" in sys.modules:
-            with suppress(ImportError):
+            with suppress(Exception):
                 from simlib.worker import brian2_cache
 
                 brian2_cache.share_through(self._compiled)
+                if self._is_server:
+                    brian2_cache.get_ready()
 
     def _fork(self) -> int:
         descriptor = reduction.recv_handle(self._connection)
@@ -216,7 +218,7 @@ class ModelProcess:
         if pid := os.fork():
             os.close(descriptor)
             return pid
-        self._connection = Connection(descriptor)
+        self._connection, self._is_server = Connection(descriptor), False
         for file, offset in self._offsets.items():  # Forks share the position in an open file.
             os.lseek(file, offset, os.SEEK_SET)
         self._serve()

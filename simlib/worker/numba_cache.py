@@ -89,12 +89,14 @@ class _Compiler:
             file = function.py_func.__code__.co_filename
             if caller and not is_foreseen and (file.startswith("<") or not is_users(file)):
                 return self._compile(function, signature)  # A part of numba itself.
-            try:
+            key = None
+            with suppress(Exception):  # Mostly `Unknown`; a user's object may raise anything.
                 key = CompileKey(function, (tuple(arguments), returned), self._earlier)
-            except Unknown:
-                entry_point = self._compile(function, signature)
-            else:
-                entry_point, text = self._load_or_compile(function, signature, key)
+            try:
+                if key:
+                    entry_point, text = self._load_or_compile(function, signature, key)
+                else:
+                    entry_point = self._compile(function, signature)
             finally:
                 # Even an attempt that fails may have compiled further functions.
                 if caller and not (text and is_foreseen):
