@@ -176,6 +176,12 @@ def multiply_add(typing: Any, left: Any, right: Any, added: Any) -> Any:
 
 
 @instruction
+def absolute(typing: Any, value: Any) -> Any:
+    """Return the absolute values."""
+    return value(value), _call("fabs")
+
+
+@instruction
 def sqrt(typing: Any, value: Any) -> Any:
     """Return the square roots."""
     return value(value), _call("sqrt")

@@ -12,7 +12,7 @@ ETA, MAGNESIUM_MM = 0.5207, 1.2
 
 Step = Annotated[float, Param("ms", "Time step", "chosen", minimum=1e-4, maximum=0.1)]
 Scheme = Annotated[
-    Literal["uniform", "multirate"],
+    Literal["uniform", "multirate", "corrected"],
     Param("", "Step all cells by dt_ms, or finely only near a spike", "chosen"),
 ]
 

@@ -19,7 +19,7 @@ def test_granule_cell_fires_at_the_published_times():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scheme", ["uniform", "multirate"])
+@pytest.mark.parametrize("scheme", ["uniform", "multirate", "corrected"])
 @pytest.mark.parametrize(("cell", "current_pa"), [("granule", 29.5), ("golgi", 50.0)])
 def test_cells_converge_to_an_adaptive_solver(cell, current_pa, scheme):
     expected = reference.clamp_spikes(cell, current_pa, on_ms=100, off_ms=200)

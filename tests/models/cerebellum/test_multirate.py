@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_features
 
 from simlib.models.cerebellum.entries.cell_clamp import Clamp, cell_clamp
 from simlib.models.cerebellum.entries.granular_layer import granular_layer
@@ -12,6 +13,18 @@ from tests.models.cerebellum import reference
 
 COUPLED = replace(reference.COUPLED, scheme="multirate")
 MANY = replace(COUPLED, rows=50, fibre_rows=1, axon_width=2)
+# Golgi cells that fire by themselves, and at over 100 Hz once NMDA receptors drive them.
+FAST_GOLGI = {
+    "golgi_leak_mv": -55.0,
+    "tonic_gaba_ns": 0.0,
+    "dendrite_diameter_um": 3.8,
+    "dendrite_leak_ms_cm2": 0.16,
+    "ampa_ns": 0.003,
+    "nmda_ns": 4.0,
+    "nmda_decay_ms": 185.0,
+    "gaba_ns": 0.1,
+}
+both_schemes = pytest.mark.parametrize("scheme", ["multirate", "corrected"])
 
 
 def trains(run, name, cells):
@@ -34,6 +47,17 @@ def test_a_small_network_converges_to_an_adaptive_solver():
     for name, expected in reference.network_spikes(COUPLED, seed=0).items():
         assert errors_ms(COUPLED, name, expected).max() < 0.3
         assert errors_ms(replace(COUPLED, dt_ms=0.005), name, expected).max() < 0.1
+        assert errors_ms(replace(COUPLED, scheme="corrected"), name, expected).max() < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("eta", [COUPLED.eta, 0.0])
+def test_the_corrected_scheme_follows_an_adaptive_solver_with_fast_golgi_cells(eta):
+    layer = replace(COUPLED, scheme="corrected", eta=eta, duration_ms=30.0, **FAST_GOLGI)
+    assert granular_layer(layer)["golgi_rate_hz"] > 100
+    for name, expected in reference.network_spikes(layer, seed=0).items():
+        assert errors_ms(layer, name, expected).max() < 0.05
+        assert np.median(errors_ms(replace(layer, dt_ms=0.05), name, expected)) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -48,8 +72,9 @@ def test_a_small_network_converges_to_an_adaptive_solver():
     ],
     ids=str,
 )
-def test_it_is_no_further_from_a_fine_run_than_the_uniform_scheme(changes):
-    layer = replace(MANY, **changes)
+@both_schemes
+def test_it_is_no_further_from_a_fine_run_than_the_uniform_scheme(changes, scheme):
+    layer = replace(MANY, scheme=scheme, **changes)
     uniform = replace(layer, scheme="uniform")
     fine = granular_layer(replace(uniform, dt_ms=0.002))
     for name in ("granule", "golgi"):
@@ -59,9 +84,34 @@ def test_it_is_no_further_from_a_fine_run_than_the_uniform_scheme(changes):
         assert new <= old
 
 
+@pytest.mark.parametrize("changes", [{}, FAST_GOLGI], ids=["slow Golgi cells", "fast Golgi cells"])
+def test_the_corrected_scheme_has_less_error(changes):
+    layer = replace(MANY, rows=100, **changes)  # More blocks than take their steps together.
+    fine = granular_layer(replace(layer, dt_ms=0.004))
+    for name, share in (("granule", 0.5), ("golgi", 1.0)):
+        expected = trains(fine, name, layer.cells)
+        allowed = share * np.median(errors_ms(layer, name, expected))
+        assert np.median(errors_ms(replace(layer, scheme="corrected"), name, expected)) < allowed
+
+
+def test_a_golgi_cell_keeps_its_spikes_when_another_makes_its_block_take_short_steps():
+    layer = Layer(rows=1, columns=40, probability=0.0, scheme="corrected")
+
+    def spikes(other_pa):
+        circuit = Circuit(layer, build_network(layer, 0))
+        circuit.golgi.inject(np.r_[100.0, other_pa, np.zeros(38)])
+        circuit.run_until(200)
+        time, cell = circuit.golgi.spikes()
+        return time[cell == 0]
+
+    assert spikes(0.0).size > 3
+    np.testing.assert_allclose(spikes(500.0), spikes(0.0), rtol=5e-3)
+
+
+@both_schemes
 @pytest.mark.parametrize("columns", [1, 33, 70])
-def test_a_cell_fires_alike_whatever_shares_the_pool_with_it(columns):
-    layer = Layer(rows=1, columns=columns, probability=0.0, scheme="multirate")
+def test_a_cell_fires_alike_whatever_shares_the_pool_with_it(columns, scheme):
+    layer = Layer(rows=1, columns=columns, probability=0.0, scheme=scheme)
     network = build_network(layer, 0)
     currents_pa = np.linspace(100, 30, columns)
 
@@ -78,8 +128,9 @@ def test_a_cell_fires_alike_whatever_shares_the_pool_with_it(columns):
         np.testing.assert_array_equal(time[cell == chosen], alone)
 
 
-def test_only_cells_near_a_spike_take_short_steps():
-    layer = Layer(rows=4, scheme="multirate")
+@both_schemes
+def test_only_cells_near_a_spike_take_short_steps(scheme):
+    layer = Layer(rows=4, scheme=scheme)
     circuit = Circuit(layer, build_network(layer, 0))
     circuit.granule.inject(layer.cs_pa)
     pooled = []
@@ -89,27 +140,40 @@ def test_only_cells_near_a_spike_take_short_steps():
     assert 0.01 < np.mean(pooled) / layer.cells < 0.2
 
 
-def test_the_trace_shows_the_spikes_of_a_cell_in_the_pool():
-    run = cell_clamp(Clamp("golgi", 50.0, sample_ms=0.1, scheme="multirate"))
+@both_schemes
+def test_the_trace_shows_the_spikes_of_a_cell_that_takes_short_steps(scheme):
+    run = cell_clamp(Clamp("golgi", 50.0, sample_ms=0.1, scheme=scheme))
     rising = np.flatnonzero(np.diff((run["v_mv"] > -20).astype(int)) > 0)
     np.testing.assert_allclose(run["time_ms"][rising], run["spike_time_ms"], atol=0.2)
 
 
-def test_a_spike_in_the_last_part_of_a_long_step_is_kept():
+@both_schemes
+def test_a_spike_in_the_last_part_of_a_long_step_is_kept(scheme):
     first_ms = float(granular_layer(COUPLED)["granule_spike_time_ms"][0])
     for dt_ms in np.linspace(0.02, 0.03, 8):
-        run = granular_layer(replace(COUPLED, dt_ms=dt_ms, duration_ms=first_ms + 0.01))
+        run = granular_layer(
+            replace(COUPLED, scheme=scheme, dt_ms=dt_ms, duration_ms=first_ms + 0.01)
+        )
         assert run["granule_spike_time_ms"][:1] == pytest.approx([first_ms], abs=0.01)
 
 
 @pytest.mark.slow
-def test_the_means_of_a_whole_trial_agree_with_the_uniform_scheme():
-    old, new = (granular_layer(Layer(rows=16, scheme=name)) for name in ("uniform", "multirate"))
+@both_schemes
+def test_the_means_of_a_whole_trial_agree_with_the_uniform_scheme(scheme):
+    old, new = (granular_layer(Layer(rows=16, scheme=name)) for name in ("uniform", scheme))
     for output in ("granule_rate_hz", "nmda_bound_ns", "nmda_open_ns"):
         assert new[output] == pytest.approx(old[output], rel=0.02)
 
 
+@both_schemes
 @pytest.mark.parametrize("cs_pa", [1e5, 1e30])
-def test_a_run_that_diverges_raises(cs_pa):
+def test_a_run_that_diverges_raises(cs_pa, scheme):
     with pytest.raises(FloatingPointError, match="diverged"):
-        granular_layer(replace(COUPLED, cs_pa=cs_pa))
+        granular_layer(replace(COUPLED, cs_pa=cs_pa, scheme=scheme))
+
+
+@pytest.mark.skipif(not get_host_cpu_features().get("fma"), reason="recorded with x86's FMA")
+def test_the_multirate_scheme_keeps_its_released_results_to_the_last_bit():
+    run = granular_layer(replace(MANY, duration_ms=500.0, **FAST_GOLGI))
+    assert run["granule_spike_time_ms"].sum(dtype=float) == 1227295.6947612762
+    assert run["golgi_spike_time_ms"].sum(dtype=float) == 2927740.535996437

@@ -37,6 +37,7 @@ def test_a_size_that_cannot_fit_is_refused(monkeypatch, model, parameters, named
     [
         {},
         {"scheme": "multirate", "probability": 0.0},
+        {"scheme": "corrected", "probability": 0.0},
         {"probability": 1.0},
         {"fibre_rows": 30, "shared_columns": 8},
     ],

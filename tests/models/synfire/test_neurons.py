@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_features
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_lyapunov
 
@@ -81,3 +82,14 @@ def test_spikes_in_flight_are_neither_measured_nor_reshaped():
 def test_runaway_firing_raises():
     with pytest.raises(FloatingPointError, match=r"ran away.*d \(-30\)"):
         Neurons.at_rest(Neuron(d=-30, bias=1), 10, seed=0).advance(np.zeros(4000))
+
+
+@pytest.mark.skipif(not get_host_cpu_features().get("fma"), reason="recorded with x86's FMA")
+def test_the_neurons_keep_their_released_results_to_the_last_bit():
+    neurons = Neurons.at_rest(Neuron(), 301, seed=0)
+    neurons.advance(np.ones(2000))
+    assert neurons.v[[0, 150, 300]].tolist() == [
+        -54.46047105695218,
+        -59.625720765571245,
+        -59.11092889697499,
+    ]

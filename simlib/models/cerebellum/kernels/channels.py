@@ -14,7 +14,7 @@ import numpy as np
 
 from simlib.models.cerebellum.kernels.cells import CA_REST, E_H, E_K, E_NA, Soma
 from simlib.models.cerebellum.kernels.lanes import Lanes, at_least, at_most, exp_linear, load, store
-from simlib.models.vectors import if_below, inlined, multiply_add
+from simlib.models.vectors import absolute, if_below, inlined, multiply_add
 
 V, CA, E_LEAK = range(3)
 NA_M, NA_H, KDR_N, CA_S, KCA_K = range(3, 8)
@@ -45,6 +45,14 @@ def _stiff(state: np.ndarray, row: int, steady: Lanes, scale: Lanes, tau: Lanes)
     gate = gate + (steady - scale * gate) * wide / (scale * (scale + 3.0 * tau) + tau * wide)
     store(state, row, gate)
     return gate
+
+
+@inlined
+def _mean_up_to_one(middle: Lanes, reach: Lanes) -> Lanes:
+    """Return the mean of min(y, 1) while y runs evenly through `middle` ± `reach`."""
+    overlap = at_most(absolute(middle - 1.0) - reach, 0.0)
+    # The mean is positive for any step that resolves a spike; a longer one must not reverse a gate.
+    return at_least(at_most(middle, 1.0) - overlap * overlap / (4.0 * reach + 1e-6), 0.0)
 
 
 @inlined
@@ -92,19 +100,11 @@ def step_slow_gates(state: np.ndarray, at: int, soma: Soma, dt: float, pace: Lan
 
 
 @inlined
-def step_fast_gates(
-    state: np.ndarray, at: int, soma: Soma, dt: float, pace: Lanes, quiet: bool
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Advance the other gates. `quiet` says that the cells are far from a spike.
+def exponentials(x: Lanes) -> tuple[Lanes, ...]:
+    """Return exp(0.001 N x) for N = 1, 2, 4, 8, 16 and 64.
 
-    Returns the calcium conductance, the sum of all other conductances, and the sum of their
-    products with their reversal potentials.
+    The slopes of the fast gates' rates are multiples of 0.001 /mV, so products of these give all.
     """
-    x = load(state, at + V) - soma.shift
-    warm = _WARMING * dt
-
-    # The slopes of these rates are multiples of 0.001 /mV, so one short series and a chain of
-    # products give them all: eN is exp(0.001 N x).
     square = x * x
     e1 = (1.0 + 1e-3 * x) + square * ((1e-6 / 2 + (1e-9 / 6) * x) + square * (1e-12 / 24))
     e2 = e1 * e1
@@ -112,7 +112,29 @@ def step_fast_gates(
     e8 = e4 * e4
     e16 = e8 * e8
     e32 = e16 * e16
-    e64 = e32 * e32
+    return e1, e2, e4, e8, e16, e32 * e32
+
+
+@inlined
+def advance_fast_gates(
+    state: np.ndarray,
+    at: int,
+    soma: Soma,
+    dt: float,
+    pace: Lanes,
+    quiet: bool,
+    swing: Lanes | None,
+    voltage: tuple[Lanes, tuple[Lanes, ...]],
+) -> tuple[Lanes, ...]:
+    """Advance and return the other gates, given V − shift and its `exponentials`.
+
+    `quiet` says that the cells are far from a spike. With `swing`, the voltage's change in a step,
+    sodium inactivation advances at its mean rate over that range. The rate meets its upper limit in
+    the midst of the upstroke, and that corner is the largest source of error if it is only sampled.
+    """
+    # The order of the arguments sways which products the compiler fuses, and so the last bits.
+    x, (e1, e2, e4, e8, e16, e64) = voltage
+    warm = _WARMING * dt
     e18 = e16 * e2
     e66 = e64 * e2
     e72 = e64 * e8
@@ -129,8 +151,14 @@ def step_fast_gates(
     m = _fast(state, at + NA_M, opening, total, tau * pace, quiet)
 
     total = e89 * e89 + exp(-0.178 * 50)
-    tau = at_least(e89 * (exp(-0.089 * 50) / (0.12 * warm)), total * (0.225 / warm))
-    h = _fast(state, at + NA_H, exp(-0.178 * 50), total, tau * pace, quiet)
+    tau = e89 * (exp(-0.089 * 50) / (0.12 * warm))
+    if swing is None:
+        tau = at_least(tau, total * (0.225 / warm))
+        h = _fast(state, at + NA_H, exp(-0.178 * 50), total, tau * pace, quiet)
+    else:
+        least = total * (0.225 / warm)
+        share = _mean_up_to_one(least / tau, (0.089 / 2) * absolute(swing))
+        h = _trapezoid(state, at + NA_H, exp(-0.178 * 50) * share, total * share, least * pace)
 
     opening = exp(0.091 * 38) * e73 * e18
     tau = e18 * (exp(0.018 * 38) / (0.17 * warm))
@@ -153,12 +181,33 @@ def step_fast_gates(
     total = opening + (1.5 * 1.5e-4 / 2.5) * binding
     tau = binding * unbinding * (1 / (2.5 * warm))
     k = _trapezoid(state, at + KCA_K, opening, total, tau * pace)
+    return m, h, n, s, k
 
+
+@inlined
+def conductances(
+    state: np.ndarray, at: int, soma: Soma, gates: tuple[Lanes, ...]
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the calcium conductance, the sum of all others, and the sum of their drives.
+
+    A drive is the product of a conductance and its reversal potential.
+    """
+    m, h, n, s, k = gates
     g_na = (m * m) * (m * (soma.g_na * h))
     g_k = multiply_add(soma.g_kca, k, load(state, at + G_KDR) * ((n * n) * (n * n)))
     g = load(state, at + G_SLOW) + g_k + g_na
     drive = load(state, at + DRIVE_SLOW) + g_k * E_K + g_na * E_NA
     return load(state, at + G_CA) * (s * s), g, drive
+
+
+@inlined
+def step_fast_gates(
+    state: np.ndarray, at: int, soma: Soma, dt: float, pace: Lanes, quiet: bool
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Advance the fast gates, and return the `conductances`."""
+    x = load(state, at + V) - soma.shift
+    gates = advance_fast_gates(state, at, soma, dt, pace, quiet, None, (x, exponentials(x)))
+    return conductances(state, at, soma, gates)
 
 
 @inlined

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from simlib.models.cerebellum.kernels import membranes, multirate, stepper
+from simlib.models.cerebellum.kernels import corrected, membranes, multirate, stepper
 from simlib.models.cerebellum.kernels.cells import CA_REST, GOLGI, GRANULE
 from simlib.models.cerebellum.kernels.channels import CA, E_LEAK, GATES, UNDAMPED, V
 from simlib.models.cerebellum.kernels.lanes import WIDTH, aligned_zeros
+from simlib.models.cerebellum.kernels.long_steps import LONG_STEP
 from simlib.models.cerebellum.kernels.membranes import Cells, Constants, Receptor
 from simlib.models.cerebellum.kernels.network import (
     Network,
@@ -31,7 +32,8 @@ class Population:
     ) -> None:
         size = start_mv.size
         blocks = -(-size // WIDTH)
-        order = np.argsort(outgoing.source, kind="stable")
+        # NumPy sorts small integers by radix, which is several times as fast.
+        order = np.argsort(outgoing.source.astype(np.min_scalar_type(size)), kind="stable")
         first = np.concatenate([[0], np.cumsum(np.bincount(outgoing.source, minlength=size))])
         self._capacitance_pf = capacitance_pf
         self.pool: Pool | None = None
@@ -75,7 +77,7 @@ class Population:
 
     def make_room(self) -> None:
         """Lengthen the list of spikes, unless it can take all that one step can bring."""
-        needed = self.cells.spikes[0] + multirate.SPIKES_PER_STEP * self.cells.size
+        needed = self.cells.spikes[0] + corrected.SPIKES_PER_STEP * self.cells.size
         if needed > self.cells.spike_cell.size:
             time, cell = (
                 np.pad(kept, (0, needed + 16 * self.cells.size)) for kept in self.spikes()
@@ -103,13 +105,16 @@ class Circuit:
         self.golgi.write(E_LEAK, network.golgi_leak_mv)
         self.golgi.write(membranes.V_DENDRITE, network.golgi_start_mv)
         self._layer = layer
-        self.step_ms = layer.dt_ms * (multirate.LONG_STEP if layer.scheme == "multirate" else 1)
+        self.step_ms = layer.dt_ms * (1 if layer.scheme == "uniform" else LONG_STEP)
         self._constants = _constants(layer, self.step_ms)
         self._step = 0
         self._settle_gates()
-        if layer.scheme == "multirate":
+        if layer.scheme != "uniform":
             for population in (self.granule, self.golgi):
                 population.cells, population.pool = with_pool(population.cells)
+        self._work = corrected.new_work(
+            max(len(self.granule.cells.state), len(self.golgi.cells.state))
+        )
 
     def run_until(self, time_ms: float) -> None:
         """Advance to the step nearest `time_ms`; raise `FloatingPointError` on divergence."""
@@ -118,8 +123,11 @@ class Circuit:
             self.granule.make_room()
             self.golgi.make_room()
             arguments = self.granule.cells, self.golgi.cells, self._constants, self._step, stop
-            if self.granule.pool:
-                self._step = multirate.advance(*arguments, self.granule.pool, self.golgi.pool)
+            pools = self.granule.pool, self.golgi.pool
+            if self._layer.scheme == "corrected":
+                self._step = corrected.advance(*arguments, *pools, self._work)
+            elif self._layer.scheme == "multirate":
+                self._step = multirate.advance(*arguments, *pools)
             else:
                 self._step = stepper.advance(*arguments)
         for name, population in (("granule", self.granule), ("Golgi", self.golgi)):

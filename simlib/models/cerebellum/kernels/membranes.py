@@ -1,4 +1,4 @@
-"""One time step of a block of cells, as both schemes take it.
+"""One time step of a block of cells, as the uniform and multirate schemes take it.
 
 Voltages take Crank–Nicolson steps. Conductances and currents are divided by their compartment's
 capacitance, so they are in 1/ms and mV/ms. channels.py explains `at`, `pace` and `quiet`.
@@ -82,6 +82,12 @@ class Cells(NamedTuple):
 
 
 @inlined
+def calcium_reversal(state: np.ndarray, at: int) -> Lanes:
+    """Return the Nernst potential of calcium in Golgi cells."""
+    return NERNST_MV * _LOG_CA_OUTSIDE - NERNST_MV * log(load(state, at + CA))
+
+
+@inlined
 def step_granule(
     state: np.ndarray,
     at: int,
@@ -123,7 +129,7 @@ def step_golgi(
     follows = constants.dendrite_coupling * inverse
 
     v = load(state, at + V)
-    e_ca = NERNST_MV * _LOG_CA_OUTSIDE - NERNST_MV * log(load(state, at + CA))
+    e_ca = calcium_reversal(state, at)
     outside = current + g_ampa * constants.ampa.reversal + (2 / dt) * v
     outside = outside + constants.soma_coupling * alone
     g_outside = 2 / dt + constants.soma_coupling + g_ampa - constants.soma_coupling * follows

@@ -11,14 +11,13 @@ from simlib.jit import NO_ALLOCATION, kernel
 from simlib.models.cerebellum.kernels.cells import GOLGI, GRANULE
 from simlib.models.cerebellum.kernels.channels import V, step_slow_gates
 from simlib.models.cerebellum.kernels.lanes import Lanes, load, store
+from simlib.models.cerebellum.kernels.long_steps import conductance, deliver, slow_interval, take
 from simlib.models.cerebellum.kernels.membranes import (
     AMPA,
-    FLOOR,
     GABA,
     NMDA,
     Cells,
     Constants,
-    Receptor,
     set_magnesium_block,
     set_voltage,
     step_golgi,
@@ -33,53 +32,32 @@ from simlib.models.cerebellum.kernels.pool import (
     ROWS,
     SLOPE,
     SLOW_PACE,
-    SLOW_SUBSTEPS,
-    SUBSTEPS,
     Pool,
+    ShortSteps,
     admit,
     fetch_inputs,
     filled_blocks,
+    name_spikes,
     release,
 )
 from simlib.models.vectors import if_below, inlined
 
-LONG_STEP = 4
+SUBSTEPS, SLOW_SUBSTEPS = 6, 2
+# Sodium channels begin to open above the first voltage.
+_GRANULE, _GOLGI = (
+    ShortSteps(SUBSTEPS, SLOW_SUBSTEPS, soma.shift - 52.0, soma.shift - 55.0, 0.4, 10.0)
+    for soma in (GRANULE, GOLGI)
+)
 # Between two upward crossings lies a downward one, and the lane at home holds still.
-SPIKES_PER_STEP = SUBSTEPS // 2
-# Outside the pool the slow gates advance every few long steps, but at least this often.
-_SLOW_EVERY, _SLOW_MS = 4, 0.4
-
-
-@inlined
-def _take(state: np.ndarray, row: int, then: float) -> Lanes:
-    """Return a row, and leave `then` in its place."""
-    values = load(state, row)
-    store(state, row, then)
-    return values
-
-
-@inlined
-def _conductance(
-    state: np.ndarray, row: int, receptor: Receptor, early: Lanes, late: Lanes
-) -> Lanes:
-    """Advance a receptor and return its mean conductance over the step.
-
-    What came `early` has missed a step, whose charge it brings now.
-    """
-    late = late + FLOOR
-    decay = (load(state, row) + early * receptor.decay_jump) * receptor.decay_kept
-    rise = (load(state, row + 1) + early * receptor.rise_jump) * receptor.rise_kept
-    decay, rise = decay + late * receptor.decay_jump, rise + late * receptor.rise_jump
-    store(state, row, decay)
-    store(state, row + 1, rise)
-    return decay - rise + early * (receptor.decay_jump - receptor.rise_jump)
+_SPIKES_PER_STEP = SUBSTEPS // 2
+_SLOW_EVERY = 4
 
 
 @inlined
 def _step_slow(state: np.ndarray, blocks: int, golgi: bool, dt: float) -> None:
     for block in range(blocks):
         at = block * ROWS
-        pace = _take(state, at + SLOW_PACE, 1.0)
+        pace = take(state, at + SLOW_PACE, 1.0)
         step_slow_gates(state, at, GOLGI if golgi else GRANULE, dt, pace)
 
 
@@ -88,7 +66,7 @@ def _next_voltage(
     state: np.ndarray, at: int, golgi: bool, dt: float, constants: Constants, quiet: bool
 ) -> Lanes:
     current, g_soma = load(state, at + CURRENT), load(state, at + G_SOMA)
-    pace = _take(state, at + PACE, 1.0)
+    pace = take(state, at + PACE, 1.0)
     if golgi:
         inputs = current, g_soma, load(state, at + G_DENDRITE)
         new = step_golgi(state, at, inputs, constants, dt, pace, quiet)
@@ -103,14 +81,14 @@ def _step_long(cells: Cells, pool: Pool, golgi: bool, step: int, constants: Cons
     state, dt = cells.state, constants.dt
     for block in range(len(state)):
         at = block * ROWS
-        early, late = _take(pool.early, block, 0.0), _take(cells.arrived, block, 0.0)
+        early, late = take(pool.early, block, 0.0), take(cells.arrived, block, 0.0)
         if golgi:
             set_magnesium_block(state, at, constants)
-            g_soma = _conductance(state, at + AMPA, constants.ampa, early, late)
-            g_nmda = _conductance(state, at + NMDA, constants.nmda, early, late)
+            g_soma = conductance(state, at + AMPA, constants.ampa, early, late)
+            g_nmda = conductance(state, at + NMDA, constants.nmda, early, late)
             store(state, at + G_DENDRITE, g_nmda)
         else:
-            g_soma = _conductance(state, at + GABA, constants.gaba, early, late)
+            g_soma = conductance(state, at + GABA, constants.gaba, early, late)
             g_soma = g_soma + constants.tonic_gaba
         store(state, at + G_SOMA, g_soma)
         store(state, at + CURRENT, load(cells.current, block))
@@ -131,39 +109,24 @@ def _step_short(cells: Cells, pool: Pool, golgi: bool, step: int, constants: Con
                 set_magnesium_block(state, block * ROWS, constants)
             new = _next_voltage(state, block * ROWS, golgi, dt, constants, False)
             set_voltage(cells, state, pool.filled[0], block, new, substep, dt, constants.threshold)
-    for spike in range(first_spike, cells.spikes[0]):
-        cells.spike_cell[spike] = pool.cell[cells.spike_cell[spike]]
+    name_spikes(cells, pool, first_spike)
 
 
 @inlined
 def _step(cells: Cells, pool: Pool, golgi: bool, step: int, constants: Constants) -> None:
-    home, shift = cells.state, GOLGI.shift if golgi else GRANULE.shift
-    every = max(1, min(_SLOW_EVERY, int(_SLOW_MS / constants.dt + 1e-9)))
+    home, short = cells.state, _GOLGI if golgi else _GRANULE
+    every = slow_interval(_SLOW_EVERY, constants.dt)
     # Slow gates stand `every` / 2 steps after the time at which they were last advanced.
     since = (step - 1) % every + 1
     if since == every:
-        release(home, pool, shift, every)
-    admit(home, pool, shift, since - every / 2)
+        release(home, pool, short, every)
+    admit(home, pool, short, since - every / 2)
     if since == every:
         _step_slow(home, len(home), golgi, every * constants.dt)
     _step_long(cells, pool, golgi, step, constants)
     if pool.filled[0]:
         fetch_inputs(home, pool)
         _step_short(cells, pool, golgi, step, constants)
-
-
-@inlined
-def _deliver(
-    source: Cells, first_spike: int, step: int, dt: float, early: np.ndarray, late: np.ndarray
-) -> None:
-    """Split each spike between the start and the end of its step, so that its mean time is kept."""
-    for spike in range(first_spike, source.spikes[0]):
-        cell = source.spike_cell[spike]
-        lateness = np.float32(source.spike_time[spike] / dt - step)
-        for synapse in range(source.first_synapse[cell], source.first_synapse[cell + 1]):
-            weight, target = source.weight[synapse], source.target[synapse]
-            late[target] += weight * lateness
-            early[target] += weight - weight * lateness
 
 
 @kernel(**NO_ALLOCATION)
@@ -183,12 +146,12 @@ def advance(
     dt = constants.dt
     for step in range(start, stop):
         granule_spikes, golgi_spikes = granule.spikes[0], golgi.spikes[0]
-        if granule_spikes + SPIKES_PER_STEP * granule.size > len(granule.spike_cell):
+        if granule_spikes + _SPIKES_PER_STEP * granule.size > len(granule.spike_cell):
             return step
-        if golgi_spikes + SPIKES_PER_STEP * golgi.size > len(golgi.spike_cell):
+        if golgi_spikes + _SPIKES_PER_STEP * golgi.size > len(golgi.spike_cell):
             return step
         _step(granule, granule_pool, False, step, constants)
         _step(golgi, golgi_pool, True, step, constants)
-        _deliver(granule, granule_spikes, step, dt, golgi_pool.early, golgi.arrived)
-        _deliver(golgi, golgi_spikes, step, dt, granule_pool.early, granule.arrived)
+        deliver(granule, granule_spikes, step, dt, golgi_pool.early, golgi.arrived)
+        deliver(golgi, golgi_spikes, step, dt, granule_pool.early, granule.arrived)
     return stop

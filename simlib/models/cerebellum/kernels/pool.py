@@ -1,4 +1,4 @@
-"""The pool of the multirate scheme: the cells near a spike, packed into few blocks.
+"""The pool of the schemes with long steps: the cells near a spike, packed into few blocks.
 
 A cell needs short steps for about a millisecond around each spike, but nearly every block of a
 busy population holds such a cell. So the cell is copied to a lane of the pool for that time. Its
@@ -14,18 +14,30 @@ from simlib.models.cerebellum.kernels.lanes import WIDTH, aligned_zeros, at_leas
 from simlib.models.cerebellum.kernels.membranes import GOLGI_ROWS, UNBLOCKED, V_DENDRITE, Cells
 from simlib.models.vectors import inlined, lanes_below, lowest_lane
 
-SUBSTEPS, SLOW_SUBSTEPS = 6, 2
-"""How often in a long step the pool advances its voltages, and its slow gates."""
-
 # The inputs over a long step; the voltage's last slope; the paces of the fast and the slow gates;
 # and at home 0 for a lane that holds still, otherwise 1.
 CURRENT, G_SOMA, G_DENDRITE, SLOPE = range(GOLGI_ROWS, GOLGI_ROWS + 4)
-PACE, SLOW_PACE, MOVING, ROWS = range(GOLGI_ROWS + 4, GOLGI_ROWS + 8)
+PACE, SLOW_PACE, MOVING = range(GOLGI_ROWS + 4, GOLGI_ROWS + 7)
+# The corrected scheme's own: the dendrite's inverse load, and its voltage a long step ago.
+INVERSE_LOAD, V_BEFORE = MOVING + 1, MOVING + 2
+# With spare rows: blocks that lie nearly 4 KiB apart make the processor confuse their addresses.
+ROWS = 37
 CARRIED = (*range(SOMA_ROWS), V_DENDRITE, UNBLOCKED, SLOPE)
 
-# Voltages as the gates see them, 0.4 ms ahead: sodium channels begin to open above the first.
-_ENTER_MV, _LEAVE_MV, _AHEAD_MS = -52.0, -55.0, 0.4
-_CALM_MV_PER_MS = 10.0
+
+class ShortSteps(NamedTuple):
+    """When cells take short steps, and how many in a long one for their voltages and slow gates.
+
+    They begin if their voltage, extrapolated by `ahead_ms`, is above `enter_mv`. They end once it
+    is below `leave_mv` and changes by less than `calm_mv_per_ms`.
+    """
+
+    substeps: int
+    slow_substeps: int
+    enter_mv: float
+    leave_mv: float
+    ahead_ms: float
+    calm_mv_per_ms: float
 
 
 class Pool(NamedTuple):
@@ -42,10 +54,11 @@ class Pool(NamedTuple):
 
 
 def with_pool(cells: Cells) -> tuple[Cells, Pool]:
-    """Return a population that has not run yet with the rows of this scheme, and an empty pool."""
+    """Return a population that has not run yet with the rows that this adds, and an empty pool."""
     blocks, rows, _ = cells.state.shape
     home, pooled = aligned_zeros(2, blocks, ROWS, WIDTH)
     home[:, :rows] = cells.state
+    home[:, V_BEFORE] = home[:, V_DENDRITE]
     home[:, [PACE, SLOW_PACE]] = 1
     home[:, MOVING] = (np.arange(blocks * WIDTH) < cells.size).reshape(blocks, WIDTH)
     pooled[:] = home  # Spare lanes are computed too, so they need the state of some cell.
@@ -71,44 +84,77 @@ def _copy(source: np.ndarray, old: int, target: np.ndarray, new: int) -> None:
 
 
 @inlined
-def admit(home: np.ndarray, pool: Pool, shift: float, slow_lag: float) -> None:
-    """Take in the cells that near a spike. Their slow gates are `slow_lag` long steps behind."""
+def near_a_spike(state: np.ndarray, block: int, short: ShortSteps) -> int:
+    """Mark the lanes that should begin short steps."""
+    at = block * ROWS
+    soon = load(state, at + V) + short.ahead_ms * load(state, at + SLOPE)
+    return lanes_below(short.enter_mv, soon) & lanes_below(0.0, load(state, at + MOVING))
+
+
+@inlined
+def past_a_spike(state: np.ndarray, block: int, short: ShortSteps) -> int:
+    """Mark the lanes that may end their short steps."""
+    slope = load(state, block * ROWS + SLOPE)
+    soon = load(state, block * ROWS + V) + short.ahead_ms * at_least(slope, 0.0)
+    return lanes_below(soon, short.leave_mv) & lanes_below(slope * slope, short.calm_mv_per_ms**2)
+
+
+@inlined
+def entering_paces(short: ShortSteps, slow_lag: float) -> tuple[float, float]:
+    """Return the paces of the first short step, for slow gates `slow_lag` long steps behind."""
+    return 2 / (short.substeps + 1), 1 / (short.slow_substeps * slow_lag + 0.5)
+
+
+@inlined
+def leaving_paces(short: ShortSteps, slow_every: int) -> tuple[float, float]:
+    """Return the paces of the first long step, in which the slow gates advance too."""
+    return 2 / (1 + 1 / short.substeps), 2 / (1 + 1 / (short.slow_substeps * slow_every))
+
+
+@inlined
+def admit(home: np.ndarray, pool: Pool, short: ShortSteps, slow_lag: float) -> None:
+    """Take in the cells that near a spike."""
+    pace, slow_pace = entering_paces(short, slow_lag)
     for block in range(len(home)):
-        at = block * ROWS
-        soon = load(home, at + V) + _AHEAD_MS * load(home, at + SLOPE)
-        near = lanes_below(_ENTER_MV + shift, soon) & lanes_below(0.0, load(home, at + MOVING))
+        near = near_a_spike(home, block, short)
         while near:
             cell, place = block * WIDTH + lowest_lane(near), pool.filled[0]
             near &= near - 1
             _copy(home, cell, pool.state, place)
             home[_at(cell, MOVING)] = 0
-            pool.state[_at(place, PACE)] = 2 / (SUBSTEPS + 1)
-            pool.state[_at(place, SLOW_PACE)] = 1 / (SLOW_SUBSTEPS * slow_lag + 0.5)
+            pool.state[_at(place, PACE)] = pace
+            pool.state[_at(place, SLOW_PACE)] = slow_pace
             pool.cell[place] = cell
             pool.filled[0] = place + 1
 
 
 @inlined
-def release(home: np.ndarray, pool: Pool, shift: float, slow_every: int) -> None:
+def release(home: np.ndarray, pool: Pool, short: ShortSteps, slow_every: int) -> None:
     """Send home the cells whose spike is over, just before the slow gates there take their step.
 
     The pool's last cell fills each gap. Going backwards, that is always a cell that stays.
     """
+    pace, slow_pace = leaving_paces(short, slow_every)
     for block in range(filled_blocks(pool) - 1, -1, -1):
-        slope = load(pool.state, block * ROWS + SLOPE)
-        soon = load(pool.state, block * ROWS + V) + _AHEAD_MS * at_least(slope, 0.0)
-        done = lanes_below(soon, _LEAVE_MV + shift) & lanes_below(slope * slope, _CALM_MV_PER_MS**2)
+        done = past_a_spike(pool.state, block, short)
         for lane in range(WIDTH - 1, -1, -1):
             place, last = block * WIDTH + lane, pool.filled[0] - 1
             if done >> lane & 1 and place <= last:
                 cell = pool.cell[place]
                 _copy(pool.state, place, home, cell)
                 home[_at(cell, MOVING)] = 1
-                home[_at(cell, PACE)] = 2 / (1 + 1 / SUBSTEPS)
-                home[_at(cell, SLOW_PACE)] = 2 / (1 + 1 / (SLOW_SUBSTEPS * slow_every))
+                home[_at(cell, PACE)] = pace
+                home[_at(cell, SLOW_PACE)] = slow_pace
                 _copy(pool.state, last, pool.state, place)
                 pool.cell[place] = pool.cell[last]
                 pool.filled[0] = last
+
+
+@inlined
+def name_spikes(cells: Cells, pool: Pool, first_spike: int) -> None:
+    """Replace the places in the pool by the cells that hold them, from `first_spike` on."""
+    for spike in range(first_spike, cells.spikes[0]):
+        cells.spike_cell[spike] = pool.cell[cells.spike_cell[spike]]
 
 
 @inlined

@@ -28,7 +28,7 @@ def require_layer(layer: "Layer") -> None:
         )
     )
     spikes = cells * _LOW_RATE_HZ * layer.duration_ms / 1000
-    state = cells * (1100 if layer.scheme == "multirate" else 880)
+    state = cells * (1000 if layer.scheme == "uniform" else 1300)
     wiring = max((42 + 55 / min(layer.shared_columns, cells)) * excitation, 97 * inhibition)
     require_memory(
         max(wiring, state + 32 * (excitation + inhibition) + 32 * spikes + 6 * layer.duration_ms),

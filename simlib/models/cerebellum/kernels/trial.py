@@ -30,7 +30,7 @@ def run_trial(layer: Layer, seed: int) -> dict[str, Any]:
         circuit.run_until(onset_ms + min(frame * frame_ms, layer.duration_ms))
         nmda_ns.append(circuit.nmda_ns())
 
-    if layer.scheme == "multirate":  # The nearest long step can end before the stimulus does.
+    if layer.scheme != "uniform":  # The nearest long step can end before the stimulus does.
         circuit.run_until(onset_ms + layer.duration_ms + circuit.step_ms / 2)
 
     bound_ns, open_ns = np.mean(nmda_ns, axis=0)
