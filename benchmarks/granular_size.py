@@ -2,25 +2,24 @@
 
 import time
 import tracemalloc
-from typing import Literal
 
 from benchmarks.peer_runner import Arrays, Figures, print_figures
 from simlib.models.cerebellum.entries.granular_layer import granular_layer
 from simlib.models.cerebellum.kernels.circuit import Circuit
 from simlib.models.cerebellum.kernels.network import build_network
-from simlib.models.cerebellum.parameters import Layer
+from simlib.models.cerebellum.parameters import Layer, Scheme
 
-SCHEMES: tuple[Literal["uniform", "multirate"], ...] = ("uniform", "multirate")
+SCHEMES: tuple[Scheme, ...] = ("uniform", "multirate", "corrected")
 REPEATS = 3
 
 
-def run_point(layer: Layer, seed: int = 0) -> Arrays:
+def run_point(layer: Layer, seed: int = 0, calls: int = REPEATS + 1) -> Arrays:
     """Return a point's outputs, and as `run_s` its least processor time, wiring included.
 
     The model is called directly: a sweep loads it once, not for each point.
     """
     seconds = []
-    for _ in range(REPEATS + 1):  # The first call may have to compile.
+    for _ in range(calls):  # The first call may have to compile.
         start = time.process_time()
         outputs = granular_layer(layer, seed)
         seconds.append(time.process_time() - start)
@@ -63,7 +62,7 @@ def _pooled_share(layer: Layer) -> float:
 
 
 def measure(rows: tuple[int, int] = (32, 320)) -> Figures:
-    """Compare 32 × 32 cells of each type with 320 × 32, wiring included, in both schemes."""
+    """Compare 32 × 32 cells of each type with 320 × 32, wiring included, in each scheme."""
     figures: Figures = {}
     for scheme in SCHEMES:
         layer, large = (Layer(rows=n, scheme=scheme) for n in rows)

@@ -1,17 +1,17 @@
 """Start the scripts of `peers/` in their own environment, and time simlib beside them."""
 
+import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-import simlib
 
 ROOT = Path(__file__).resolve().parents[1]
 SCRIPTS = ROOT / "benchmarks" / "peers"
@@ -48,19 +48,52 @@ def run_peer(script: str, folder: Path, job: Mapping[str, Any]) -> Arrays:
     folder.mkdir(exist_ok=True)
     np.savez(folder / "job.npz", **job)
     run_command([PEER_PYTHON, SCRIPTS / script], folder)
+    return read_result(folder)
+
+
+def read_result(folder: Path) -> Arrays:
+    """Return what the last simulator in a folder left there."""
     with np.load(folder / "result.npz") as result:
         return {name: array if array.ndim else array.item() for name, array in result.items()}
 
 
-def run_simlib(model: str, parameters: Mapping[str, Any], repeats: int) -> Arrays:
-    """Return a point's outputs, and as `run_s` the least processor time of a whole evaluation."""
-    simlib.evaluate(model, **parameters)
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        outputs = simlib.evaluate(model, **parameters)
-        seconds.append(time.process_time() - start)
-    return {**outputs, "run_s": min(seconds)}
+def finished_job(script: str, folder: Path, job: Mapping[str, Any]) -> Path:
+    """Return a folder with a job's result and program. Run the job unless that folder exists.
+
+    Jobs are compiled in `folder` itself, so that each needs to compile only what differs.
+    """
+    key = hashlib.sha256()
+    family = script.partition("_")[0]
+    for path in (*sorted(SCRIPTS.glob(f"{family}_*.py")), SCRIPTS / "standalone.py"):
+        key.update(path.read_bytes())
+    for name, value in sorted(job.items()):
+        key.update(name.encode() + np.asarray(value).tobytes())
+    finished = folder.with_name(f"{folder.name}-{key.hexdigest()[:16]}")
+    if not finished.exists():
+        run_peer(script, folder, job)
+        copy = finished.with_suffix(".partial")
+        shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("*.o"), dirs_exist_ok=True)
+        copy.rename(finished)
+    return finished
+
+
+def time_again(script: str, folder: Path) -> float:
+    """Run a finished job once more without compiling, and return the time of its time loop."""
+    build = folder / "build"
+    if not build.exists():
+        run_command([PEER_PYTHON, SCRIPTS / script], folder)
+        return float(read_result(folder)["run_s"])
+    run_command([build / "main"], build)  # Brian2's own program, which times its loop.
+    return float((build / "results" / "last_run_info.txt").read_text().split()[0])
+
+
+@contextmanager
+def builds_in(keep: Path | None) -> Iterator[Path]:
+    """Give the folder for the peers' programs and results: `keep`, or else a temporary one."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(keep or temporary).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        yield folder
 
 
 def simlib_compile_s(model: str, parameters: Mapping[str, Any]) -> float:

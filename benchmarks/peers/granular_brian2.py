@@ -1,8 +1,9 @@
-"""The granular layer in Brian2's C++ standalone mode, by one of two methods.
+"""The granular layer in Brian2's C++ standalone mode, by one of three methods.
 
 "exponential_euler" is Brian2's method for such cells, applied to the differential equations.
 "staggered" spells out a second-order scheme like simlib's in Brian2's language: gates staggered
 with a Crank–Nicolson step, and the slow ones on a slower clock.
+"corrected" adds the two corrections of simlib's scheme of that name, at one step for all cells.
 """
 
 from types import SimpleNamespace
@@ -52,8 +53,8 @@ def _inputs(job: SimpleNamespace, cell: str) -> dict[str, tuple[str, str]]:
     return channels(job, cell) | {name: (f"({name}_decay - {name}_rise)", f"({reversal})")}
 
 
-def _unblocked(job: SimpleNamespace) -> str:
-    return f"1.0/(1.0 + {job.eta * job.magnesium_mm}*exp(-{job.gamma}*u))"
+def _unblocked(job: SimpleNamespace, voltage: str = "u") -> str:
+    return f"1.0/(1.0 + {job.eta * job.magnesium_mm}*exp(-{job.gamma}*{voltage}))"
 
 
 def _equations(job: SimpleNamespace, cell: str) -> list[str]:
@@ -103,11 +104,25 @@ def _gate_steps(chosen: dict[str, Gate], step: str) -> list[str]:
     return lines
 
 
+def _inactivation_step(gate: Gate) -> list[str]:
+    """Return statements that advance sodium inactivation at its mean rate over the step."""
+    return [
+        *(f"{term} = {value}" for term, value in gate.terms.items()),
+        "share = 0.225*total_na_h",
+        "reach = 0.0445*abs(v - v_old) + 0.000001",
+        "overlap = min(abs(share - 1.0) - reach, 0.0)",
+        f"z_na_h = {5 / 0.225}*step_ms*(min(share, 1.0) - overlap*overlap/(4.0*reach))",
+        f"na_h += ({gate.steady} - na_h)*z_na_h/(1.0 + 0.5*z_na_h)",
+    ]
+
+
 def _staggered(job: SimpleNamespace, cell: str) -> dict[int, list[str]]:
     """Return the statements of a cell, by the number of steps between their runs."""
     every = gates(job, cell)
     slow = _gate_steps({name: every.pop(name) for name in _SLOW}, f"{_SLOW_EVERY}.0*step_ms")
-    fast = _gate_steps(every, "step_ms")
+    corrected = job.method == "corrected"
+    fast = _inactivation_step(every.pop("na_h")) if corrected else []
+    fast += _gate_steps(every, "step_ms")
     inputs = _inputs(job, cell)
     fast += [f"g_ca = {inputs['ca'][0]}", f"e_ca = {inputs['ca'][1]}", "hold = 2.0/step_ms"]
     inputs["ca"] = "g_ca", "e_ca"
@@ -117,7 +132,10 @@ def _staggered(job: SimpleNamespace, cell: str) -> dict[int, list[str]]:
     if cell == "golgi":
         soma, dendrite = job.coupling_ns / job.golgi_pf, job.coupling_ns / job.dendrite_pf
         leak = job.dendrite_leak_ms_cm2
-        slow.append(f"unblocked = {_unblocked(job)}")
+        if corrected:
+            slow += [f"unblocked = {_unblocked(job, '(1.5*u - 0.5*u_old)')}", "u_old = u"]
+        else:
+            slow.append(f"unblocked = {_unblocked(job)}")
         fast += [
             "g_nmda = (nmda_decay - nmda_rise)*unblocked",
             f"inverse = 1.0/(hold + g_nmda + {leak + dendrite})",
@@ -149,8 +167,8 @@ def _cells(job: SimpleNamespace, cell: str) -> NeuronGroup:
         shared[f"{state}_kept"] = np.exp(-job.dt_ms / getattr(job, f"{state}_ms"))
     lines = [f"{name} : 1 (shared, constant)" for name in shared]
     lines += ["v_old : 1", "current : 1", "e_leak : 1 (constant)"]
-    if job.method == "staggered":
-        dendrite = ["u", "unblocked"] if cell == "golgi" else []
+    if job.method != "exponential_euler":
+        dendrite = ["u", "u_old", "unblocked"] if cell == "golgi" else []
         lines += [f"{name} : 1" for name in ("v", "ca", *gates(job, cell), *states, *dendrite)]
         statements = _staggered(job, cell)
     else:
@@ -170,6 +188,9 @@ def _cells(job: SimpleNamespace, cell: str) -> NeuronGroup:
             "\n".join(code), clock=clock, when="before_groups", order=-every, name=f"{cell}_{every}"
         )
     group.set_states(shared | _start(job, cell) | {"e_leak": getattr(job, f"{cell}_leaks_mv")})
+    if job.method == "corrected":
+        for name in ("v_old", "u_old") if cell == "golgi" else ("v_old",):
+            group.set_states({name: getattr(job, f"{cell}_start_mv")})
     return group
 
 
@@ -209,7 +230,7 @@ def main() -> None:
         _synapses(job, "inhibition", golgi, granule),
         *monitors.values(),
     )
-    result = standalone.run(network, job.end_ms, job.repeats)
+    result = standalone.run(network, job.end_ms)
     for cell, spikes in monitors.items():
         fraction = (job.threshold_mv - spikes.v_old[:]) / (spikes.v[:] - spikes.v_old[:])
         result[f"{cell}_spike_time_ms"] = spikes.t[:] / ms + fraction * job.dt_ms

@@ -32,14 +32,12 @@ def configure(dt_ms: float, vectorised: bool, single: bool) -> None:
         brian2.prefs.devices.cpp_standalone.extra_make_args_unix += [_SINGLE_CONSTANTS]
 
 
-def run(network: brian2.Network, duration_ms: float, repeats: int) -> dict[str, float | str]:
-    """Run a network; return the processor time to compile and the least of its time loop alone."""
+def run(network: brian2.Network, duration_ms: float) -> dict[str, float | str]:
+    """Run a network; return the processor time to compile and that of its time loop alone."""
     start = processor_s()
     network.run(duration_ms * brian2.ms, namespace={})
     brian2.device.build(directory="build", run=False)
     compile_s = processor_s() - start
-    seconds = []
-    for _ in range(repeats):
-        brian2.device.run(with_output=False)
-        seconds.append(brian2.device._last_run_time)
-    return {"version": brian2.__version__, "compile_s": compile_s, "run_s": min(seconds)}
+    brian2.device.run(with_output=False)
+    run_s = brian2.device._last_run_time
+    return {"version": brian2.__version__, "compile_s": compile_s, "run_s": run_s}

@@ -32,7 +32,7 @@ def main() -> None:
     neurons.set_states({"v": job.rest_mv, "u": job.b * job.rest_mv})
     monitor = brian2.PopulationRateMonitor(neurons)
     duration_ms = len(job.current) * job.dt_ms
-    result = standalone.run(brian2.Network(neurons, monitor), duration_ms, job.repeats)
+    result = standalone.run(brian2.Network(neurons, monitor), duration_ms)
     write_result(**result, spikes_per_neuron=monitor.rate[:] * (job.dt_ms * ms))
 
 
