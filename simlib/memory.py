@@ -1,11 +1,14 @@
 """Refuse, before any work, a point that cannot fit in memory."""
 
+import functools
 import math
 import os
 
 from simlib.utils.system import available_memory, process_memory_limit
 
 VARIABLE = "SIMLIB_MEMORY_GB"
+# Reading the control groups takes 0.4 ms, and a point may check its sizes dozens of times.
+_machine_memory = functools.cache(available_memory)
 
 
 def require_memory(needed_bytes: float, what: str) -> None:
@@ -26,7 +29,7 @@ def require_memory(needed_bytes: float, what: str) -> None:
 def _limit_gb() -> float:
     text = os.environ.get(VARIABLE)
     if not text:
-        return min(available_memory(), process_memory_limit()) / 1e9
+        return min(_machine_memory(), process_memory_limit()) / 1e9
     try:
         limit = float(text)
     except ValueError:
