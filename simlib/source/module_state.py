@@ -230,7 +230,9 @@ def _slots(item: Any) -> list[Any]:
         getattr(item, name, None)
         for kind in type(item).__mro__
         for name, member in vars(kind).items()
-        if isinstance(member, types.MemberDescriptorType) and name != "__dict__"
+        # Cython's functions show addresses under names such as __vectorcalloffset__.
+        if isinstance(member, types.MemberDescriptorType)
+        if not name.endswith(("__dict__", "offset__"))
     ]
 
 

@@ -6,6 +6,7 @@ text of an update step, which Brian2 goes on to compile as usual.
 
 import functools
 import inspect
+import os
 import pickle
 import random
 from collections.abc import Callable
@@ -38,7 +39,13 @@ def share_through(folder: Path) -> None:
 def get_ready() -> None:
     """Fill two caches that Brian2 would fill in each process, and that depend on no model."""
     # It walks the stack, for which `inspect` resolves the path of every module.
-    inspect.getmodule(compile("", "<no file>", "exec"))
+    # Their folders are mostly the same, and each look at one waits for the supervisor.
+    usual = os.lstat
+    vars(os)["lstat"] = functools.cache(usual)
+    try:
+        inspect.getmodule(compile("", "<no file>", "exec"))
+    finally:
+        os.lstat = usual
     for target in (NumpyCodeObject, CythonCodeObject):
         templates = target.templater.env
         for name in templates.list_templates(["py_", "pyx"]):

@@ -16,7 +16,7 @@ MODEL = """
 import library
 import datetime, os, random, time
 import numpy as np
-from numpy.random import rand
+from numpy.random import default_rng, normal, rand
 {top}
 IMPORTED_BY = str(os.getpid())
 
