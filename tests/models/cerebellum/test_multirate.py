@@ -175,5 +175,7 @@ def test_a_run_that_diverges_raises(cs_pa, scheme):
 @pytest.mark.skipif(not get_host_cpu_features().get("fma"), reason="recorded with x86's FMA")
 def test_the_multirate_scheme_keeps_its_released_results_to_the_last_bit():
     run = granular_layer(replace(MANY, duration_ms=500.0, **FAST_GOLGI))
-    assert run["granule_spike_time_ms"].sum(dtype=float) == 1227295.6947612762
-    assert run["golgi_spike_time_ms"].sum(dtype=float) == 2927740.535996437
+    sums = [run[f"{name}_spike_time_ms"].sum(dtype=float) for name in ("granule", "golgi")]
+    # As released, under numba 0.68 and 0.61, whose compilers fuse other products.
+    released = [1227295.6947612762, 2927740.535996437], [1229361.58634758, 2919026.9894037247]
+    assert sums in released
