@@ -43,10 +43,10 @@ class Model(NamedTuple):
 MODELS = {
     "brian2_numpy": Model("brian2_network", 24, {"target": "numpy"}),
     "brian2_cython": Model("brian2_network", 24, {"target": "cython"}),
-    "neuron": Model("neuron_cell", 80),
+    "neuron": Model("neuron_cell", 100),
     "nest": Model("nest_network", 40),
-    "numba": Model("numba_network", 80),
-    "jax": Model("jax_network", 60, can_fork=False),
+    "numba": Model("numba_network", 110),
+    "jax": Model("jax_network", 240, can_fork=False),
 }
 
 
