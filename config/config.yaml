@@ -88,13 +88,89 @@ sweeps:
     <<: *calibrated
     grid: {cs_pa: [29.5, 31], eta: [0.5207, 0], pairings: [0, 1, 2, 5], basket: [true, false]}
 
+  # The paper does not say how it smooths spikes. These reuse the runs above.
+  cerebellum_smoothing:
+    model: clock_lag
+    <<: *calibrated
+    fixed: {<<: *fast, bin_ms: 4}
+    grid: {cs_pa: [29.5, 31], eta: [0.5207, 0], smoothing_ms: [10, 40]}
+
+  # Nor does it give a usable strength or reversal of the Purkinje cell's synapses.
+  cerebellum_readouts:
+    model: eyeblink
+    <<: *calibrated
+    points:
+      - {choice: 10 % less excitation, purkinje_gain: 0.00876, inhibition_mv: -75}
+      - {choice: 10 % more excitation, purkinje_gain: 0.01071, inhibition_mv: -75}
+      - {choice: inhibition reversing at −70 mV, purkinje_gain: 0.00973, inhibition_mv: -70}
+    labels: [choice]
+    grid: {cs_pa: [29.5, 31], pairings: [0, 1]}
+
+  # ---- The same network with the paper's own cells, fitted by calibration_paper_cells.yaml.
+  cerebellum_paper_cells_lag:
+    model: clock_lag
+    <<: &paper_cells
+      fixed_from: calibrations/paper_cells.yaml
+      fixed: {golgi_spikes: false}
+      seeds: 20
+    grid: {cs_pa: [29.5, 30.25, 31], eta: [0.5207, 0]}
+  cerebellum_paper_cells_pause:
+    model: eyeblink
+    <<: *paper_cells
+    grid: {cs_pa: [29.5, 31], pairings: [0, 1]}
+  cerebellum_paper_cells_us:
+    model: eyeblink
+    <<: *paper_cells
+    grid: {us_ms: {start: 400, stop: 800, step: 100}}
+  cerebellum_paper_cells_decoding:
+    model: time_decoding
+    <<: *paper_cells
+    grid: {cs_pa: [29.5, 31]}
+
+  # Good fits from its front and its stages, without the block at an equal NMDA conductance.
+  cerebellum_ensemble:
+    model: equal_conductance
+    <<: &ensemble
+      points: calibrations/ensemble.csv
+      labels: [fit]
+      fixed: {golgi_leak_mv: -55, tonic_gaba_ns: 0, dt_ms: 0.05}
+    seeds: 2
+
+  # The voltage at the NMDA channels, on the dendrite and on the soma.
+  cerebellum_dendrite:
+    model: golgi_dendrite
+    <<: &coarse {fixed_from: calibrations/paper_cells.yaml, fixed: {dt_ms: 0.05}, seeds: 6}
+    grid: &places {cs_pa: [29.5, 31], on_soma: [false, true]}
+  cerebellum_dendrite_ensemble: {model: golgi_dendrite, <<: *ensemble, grid: *places}
+
+  # Currents and concentrations of magnesium that no fit has seen.
+  cerebellum_regimes:
+    model: layer_state
+    <<: *coarse
+    grid: {cs_pa: [10, 15, 22, 29.5], magnesium_mm: [0.6, 1.2, 4.8, 19.2]}
+  cerebellum_regimes_ensemble:
+    model: layer_state
+    <<: *ensemble
+    grid: {cs_pa: [10, 29.5], magnesium_mm: [1.2, 19.2]}
+
+  # The rates of single cells in each calibration, with the block and without.
+  cerebellum_rates_defaults: &rates
+    model: layer_state
+    grid: {eta: [0.5207, 0]}
+    seeds: 2
+  cerebellum_rates_paper_cells: {<<: *rates, fixed_from: calibrations/paper_cells.yaml}
+  cerebellum_rates_timing: {<<: *rates, fixed_from: calibrations/timing.yaml}
+  cerebellum_rates_no_tonic: {<<: *rates, fixed_from: calibrations/no_tonic.yaml}
+  cerebellum_rates_bursting: {<<: *rates, fixed_from: calibrations/bursting.yaml}
+  cerebellum_rates_physiological: {<<: *rates, fixed_from: calibrations/physiological.yaml}
+
   # ---- Synfire chain: docs/papers/synfire.md
   # A layer's response by the strength of the inhibition and its lead over the packet.
   synfire_timing:
     model: synfire_layer
     grid:
-      inhibition_mv: [2, 5, 10, 20]
-      lead_ms: {start: -4, stop: 40, step: 2}
+      inhibition_mv: [5, 10, 20]
+      lead_ms: {start: -4, stop: 30, step: 2}
     seeds: 10
 
   # The packet as a random spike pattern, shared by all neurons or drawn for each.
@@ -184,14 +260,14 @@ sweeps:
   synfire_survival:
     model: synfire_chain
     grid: {packet_mv: [0, 1, 1.5, 4], lead_ms: [0, 6, 12, 18, 30]}
-    seeds: 40
+    seeds: 10
 
   # The same packets without inhibition.
   synfire_uninhibited:
     model: synfire_chain
     fixed: {inhibition_mv: 0}
     grid: {packet_mv: [0, 1, 1.5, 4]}
-    seeds: 40
+    seeds: 10
 
   # Inhibition in every layer, each 8 ms after the one before.
   synfire_layered:
@@ -211,6 +287,129 @@ sweeps:
       - {packet_mv: 4, inhibition_mv: 0, lead_ms: 0}
       - {packet_mv: 4, inhibition_mv: 4, lead_ms: 0}
       - {packet_mv: 0, inhibition_mv: 0, lead_ms: 0}
+
+  # The response against the packet's strength, to compare spreads at equal firing probability.
+  synfire_equal:
+    model: synfire_layer
+    fixed: {start_ms: -28}
+    grid:
+      packet_mv: [0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 7]
+      inhibition_mv: [2.5, 5, 10]
+      lead_ms: [6, 12, 18]
+    seeds: 6
+
+  # One layer of Hodgkin–Huxley neurons. Its defaults were chosen on seeds from 1000.
+  synfire_hh_timing:
+    model: synfire_hh_chain
+    fixed: &hh_layer {n_layers: 1, n_neurons: 1000, end_ms: 22}
+    grid: {inhibition_mv: [10], lead_ms: [-2, 0, 2, 4, 6, 9, 12, 18]}
+    seeds: 10
+
+  # Survival in ten such layers; a packet of 0 is the inhibition-only control.
+  synfire_hh_survival:
+    model: synfire_hh_chain
+    grid: &hh_packets {packet_mv: [0, 6, 12], lead_ms: [0, 6, 9]}
+    seeds: 20
+
+  # Linear neurons: the resonator without its curvature, and a leaky integrate-and-fire neuron.
+  synfire_linear:
+    model: synfire_linear_chain
+    fixed: *hh_layer
+    points:
+      - {b: 0.26, leak: 0, threshold_mv: 2.7, reset_mv: -2.7}
+      - {b: 0, leak: 0.1, threshold_mv: 2.2, reset_mv: -2.2}
+    grid: {lead_ms: [0, 6, 9, 12, 18, 24]}
+    seeds: 6
+
+  # The remaining sweeps test the verdicts against other values of the parameters that we chose.
+  # Claims 1 and 11.
+  synfire_choices:
+    model: synfire_layer
+    fixed: {packet_spikes: 3}
+    points:
+      - {noise: 0.3}
+      - {noise: 0.5}
+      - {inhibition_mv: 5}
+      - {inhibition_mv: 20}
+      - {packet_mv: 2}
+      - {packet_mv: 6}
+    grid: {packet_form: [current, shared_spikes, own_spikes], lead_ms: [12, 18]}
+    seeds: 6
+
+  # Claim 5. Each noise needs its control without inhibition.
+  synfire_traces_choices:
+    model: synfire_layer
+    fixed: {record: true, lead_ms: 18}
+    points:
+      - {inhibition_mv: 0}
+      - {inhibition_mv: 5}
+      - {inhibition_mv: 20}
+      - {noise: 0.3, inhibition_mv: 0}
+      - {noise: 0.3}
+      - {noise: 0.5, inhibition_mv: 0}
+      - {noise: 0.5}
+    seeds: 6
+
+  # Claim 9.
+  synfire_methods_choices:
+    model: synfire_layer
+    fixed: {dt_ms: 0.01}
+    points: [{noise: 0.5}, {inhibition_mv: 5}]
+    grid: {method: [spiking, fp2d], lead_ms: [12, 18]}
+    seeds: 6
+
+  # Claims 6 and 7.
+  synfire_pair_choices:
+    model: synfire_layer
+    fixed: {method: fp1d}
+    points:
+      - {correlation_ms: 0.3}
+      - {correlation_ms: 3}
+      - {noise: 0.2}
+      - {inhibition_mv: 5}
+      - {inhibition_mv: 20}
+    grid: {lead_ms: [12, 18], ablation: [none, hold_v, hold_u]}
+
+  # Claim 8. Each noise needs a bias at which the layer is silent, and one with a few Hz.
+  synfire_regular_choices:
+    model: synfire_matched
+    fixed: {a: 0.02, b: 0.2, c: -65, d: 8, settle_ms: 1000, start_ms: -28}
+    points:
+      - {noise: 0.15, bias: 3}
+      - {noise: 0.15, bias: 3.75}
+      - {noise: 2, bias: -1}
+      - {noise: 2, bias: 2.5}
+    grid: {lead_ms: [12, 18]}
+    seeds: 6
+
+  # Claims 2 and 3.
+  synfire_hh_timing_choices:
+    model: synfire_hh_chain
+    fixed: *hh_layer
+    points:
+      - {noise: 1.25}
+      - {noise: 2}
+      - {inhibition_mv: 5}
+      - {inhibition_mv: 20}
+      - {packet_mv: 8}
+      - {packet_mv: 16}
+    grid: {lead_ms: [0, 6]}
+    seeds: 6
+
+  # Claim 4.
+  synfire_hh_survival_choices:
+    model: synfire_hh_chain
+    points: [{weight_mv: 20}, {weight_mv: 30}, {noise: 2}, {inhibition_mv: 5}, {inhibition_mv: 20}]
+    grid: *hh_packets
+    seeds: 6
+
+  # Claim 14.
+  synfire_linear_choices:
+    model: synfire_linear_chain
+    fixed: *hh_layer
+    points: [{inhibition_mv: 2.5}, {inhibition_mv: 5}, {reset_mv: -10}, {noise: 0.3}]
+    grid: {lead_ms: [12, 18]}
+    seeds: 6
 
   # ---- Saccade circuit: docs/papers/saccade.md
   # One unit under excitation and inhibition (the paper's figure 4).
@@ -262,6 +461,61 @@ sweeps:
   saccade_rules:
     model: saccade_rules
     grid: {theta_snr: [1, 2, 3], theta_sc: [1, 2, 3], rule: [standard]}
+
+  # The caudate's threshold on its own, with the cortical one at 5.
+  saccade_caudate:
+    model: saccade
+    grid: {theta_snr: [1, 2, 3], theta_sc: [1, 2, 3], theta_cd: [0, 1, 2, 3, 4, 5, 7, 10, 20, 50]}
+
+  # The integrate-and-fire units of the paper's equation 1: as printed, and with V kept above 0.
+  saccade_leaky:
+    model: saccade_leaky
+    grid:
+      theta_snr: [1, 2, 3]
+      theta_sc: [1, 2, 3]
+      tau_steps: [10, 30, 100, 300, 1000, 10000]
+      floor: [false, true]
+
+  # The next four test the verdicts against what the paper leaves open. First, the single unit.
+  saccade_unit_rules:
+    model: saccade_unit
+    grid: {rule: [reset, negative_energy, flow, flow_fast]}
+
+  # The paper's grid, intact and with each inhibitory edge cut, under one other choice at a time.
+  saccade_lesion_choices:
+    model: saccade
+    <<: &saccade_choices
+      labels: [choice]
+      points:
+        - {choice: capped input, rule: capped_input}
+        - {choice: input lost when firing, rule: reset}
+        - {choice: graded inhibition, rule: graded_inhibition}
+        - {choice: graded edges, rule: graded}
+        - {choice: negative energy, rule: negative_energy}
+        - {choice: quarter steps, rule: flow_fast}
+        - {choice: PRF threshold 5, theta_prf: 5}
+        - {choice: SNr onset 0, snr_onset: 0}
+        - {choice: SNr drive 2, snr_drive: 2}
+        - choice: no edge from VC to SC
+          edges: [VC->LIP, LIP->FEF, LIP->SEF, LIP->SC, SEF->FEF, FEF->CD, FEF->SC, SC->PRF,
+                  CD-|SNr, SNr-|SC]
+        - choice: edges from SEF to SC and CD
+          edges: [VC->LIP, VC->SC, LIP->FEF, LIP->SEF, LIP->SC, SEF->FEF, FEF->CD, FEF->SC, SC->PRF,
+                  CD-|SNr, SNr-|SC, SEF->SC, SEF->CD]
+    grid: {theta_snr: [1, 2, 3], theta_sc: [1, 2, 3], cut_edges: [[], [CD-|SNr], [SNr-|SC]]}
+
+  # The controls under the same choices, in the corners of the grid.
+  saccade_control_choices:
+    model: saccade
+    <<: *saccade_choices
+    grid: {theta_snr: [1, 3], theta_sc: [1, 3], add_edges: [[], [FEF->PRF]], visual_drive: [1, 0]}
+
+  # A part of the wider grid under the same choices.
+  saccade_threshold_choices:
+    model: saccade
+    <<: *saccade_choices
+    fixed: {theta_cd: null}
+    grid: {theta_cortex: [5, 8], theta_snr: [2, 4], theta_sc: [1, 3]}
 
   # ---- Synaptic competition: docs/papers/plasticity.md
   # Beta across all five regimes, with each synapse in turn as the largest at the start.
@@ -325,3 +579,101 @@ sweeps:
     model: plasticity
     fixed: {start: [1, 0, 0, 0], swap_time: 200}
     grid: {beta: [0.5, 0.9], hebb_window: [1, 20, 100]}
+
+  # Hebb's rule alone (the paper's equation 1); the gain ties the postsynaptic rate to the weights.
+  plasticity_hebb:
+    model: plasticity_neuron
+    fixed: &hebb_alone {equation: hebb, samples: 301}
+    grid: {gain: [0, 0.01, 0.1]}
+
+  # The competition, with such a rate in the Hebb term of equation 3.
+  plasticity_feedback:
+    model: plasticity_neuron
+    fixed: {duration: 2000}
+    grid:
+      beta: [0.5, 1, 3, 5]
+      gain: [0, 0.25, 0.5, 1, 2, 3, 4, 6, 10]
+
+  # The rest test the verdicts against other values of what we chose. First, the regimes.
+  plasticity_beta_choices:
+    model: plasticity
+    fixed: {duration: 2000}
+    labels: [choice]
+    points:
+      - &two {choice: two synapses, gamma: [3, 1]}
+      - &seven {choice: seven synapses, gamma: [0.9, 2, 0.3, 1.7, 1.2, 0.5, 1.5]}
+      - {choice: the full system at α = 0.3, system: full, alpha: 0.3}
+    grid: {beta: [0.1, 0.5, 1, 1.6, 3, 10, 30]}
+    seeds: 3
+
+  # The boundaries, for three synapses of other fitness.
+  plasticity_other_edges:
+    model: plasticity_invasion
+    fixed: {gamma: [0.7, 2, 1.3]}
+    refine:
+      output: balance
+      ranges: {beta: {low: 0.1, high: 10, log: true}}
+      tolerance: 0.01
+
+  # The zero state, the reduction and the printed weights.
+  plasticity_alpha_choices:
+    model: plasticity
+    fixed: {beta: 3.5, start: [0.01], duration: 300, samples: 1501}
+    labels: [choice]
+    points: [*two, *seven, {choice: β = 0.5, beta: 0.5}, {choice: β = 10, beta: 10}]
+    grid: {alpha: [1, 10, 100], system: [reduced, full]}
+
+  # The search.
+  plasticity_noise_choices:
+    model: plasticity
+    fixed: {duration: 1000, dt: 0.01}
+    labels: [choice]
+    points:
+      - {choice: β = 0.2, beta: 0.2, start: [0, 0, 3, 0]}
+      - {choice: proportional noise, noise: proportional, beta: 0.5, start: [0.01, 0.01, 1.2, 0.01]}
+    grid: {sigma: [0.01, 0.05, 0.5]}
+    seeds: 20
+
+  # The ramps.
+  plasticity_ramp_choices:
+    model: plasticity
+    fixed: {beta: 0.2, beta_end: 5, start: [1.0e-6, 1.0e-6, 1.0e-6, 2], samples: 4801, dt: 0.25}
+    labels: [choice]
+    points: &floors
+      - {choice: a floor of 1e-9, floor: 1.0e-9}
+      - {choice: no floor, floor: 0}
+    grid: {ramp_rate: [0.001, 0.00001]}
+
+  # The Hebb window.
+  plasticity_window_choices:
+    model: plasticity
+    fixed: {beta: 5, modulation: 1, duration: 200}
+    labels: [choice]
+    points: [{choice: period 4, period: 4}, {choice: modulation 0.3, modulation: 0.3}]
+    grid: {hebb_window: [1, 5, 10, 15]}
+
+  # The swap. Without a floor the new winner has further to grow, so the runs are longer.
+  plasticity_swap_choices:
+    model: plasticity
+    fixed: {start: [1, 1.0e-6, 1.0e-6, 1.0e-6], swap_time: 200, duration: 2000}
+    labels: [choice]
+    points: *floors
+    grid: {beta: [0.5, 0.9], hebb_window: [1, 100]}
+
+  # Hebb's rule alone.
+  plasticity_hebb_choices:
+    model: plasticity_neuron
+    fixed: *hebb_alone
+    labels: [choice]
+    points:
+      - &saturating {choice: a rate that saturates at 5, max_rate: 5}
+      - &inhibitory {choice: only inhibitory synapses, signs: [-1, -1, -1, -1]}
+    grid: {gain: [0, 0.01, 0.1]}
+
+  # The competition with feedback. In a silent neuron, equal weights would stay tied for good.
+  plasticity_feedback_choices:
+    model: plasticity_neuron
+    fixed: {duration: 2000, start: [0.1, 0.12, 0.09, 0.11]}
+    labels: [choice]
+    points: [*saturating, *inhibitory, {choice: a window of 20, hebb_window: 20}]
+    grid: {beta: [0.5, 3], gain: [0.5, 2, 10]}

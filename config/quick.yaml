@@ -85,6 +85,66 @@ sweeps:
     grid: {cs_pa: [29.5, 31], eta: [0.5207, 0], pairings: [0, 1], basket: [true, false]}
     seeds: 2
 
+  # Another smoothing, and another read-out.
+  cerebellum_smoothing:
+    model: clock_lag
+    fixed: *small
+    grid: {cs_pa: [29.5, 31], eta: [0.5207, 0], smoothing_ms: [40]}
+    seeds: 2
+  cerebellum_readouts:
+    model: eyeblink
+    fixed: *small
+    points: [{choice: inhibition reversing at −70 mV, inhibition_mv: -70}]
+    labels: [choice]
+    grid: {cs_pa: [29.5, 31], pairings: [0, 1]}
+    seeds: 2
+
+  # ---- The same network with the paper's own cells, on a quarter of the grid.
+  cerebellum_paper_cells_lag:
+    model: clock_lag
+    <<: &paper_cells
+      fixed_from: &own_cells calibrations/paper_cells.yaml
+      fixed: &tiny {rows: 8, dt_ms: 0.05}
+      seeds: 2
+    grid: {cs_pa: [29.5, 31], eta: [0.5207, 0]}
+  cerebellum_paper_cells_pause:
+    {model: eyeblink, <<: *paper_cells, grid: {cs_pa: [29.5, 31], pairings: [0, 1]}}
+  cerebellum_paper_cells_us: {model: eyeblink, <<: *paper_cells, grid: {us_ms: [400, 600]}}
+  cerebellum_paper_cells_decoding:
+    {model: time_decoding, <<: *paper_cells, grid: {cs_pa: [29.5, 31]}}
+
+  # Without the block, at an equal NMDA conductance. One fit stands for all good ones.
+  cerebellum_ensemble:
+    model: equal_conductance
+    <<: &ensemble {fixed_from: *own_cells, fixed: *tiny, points: [{trial: 0}]}
+    seeds: 1
+
+  # The voltage at the NMDA channels, on the dendrite and on the soma.
+  cerebellum_dendrite:
+    model: golgi_dendrite
+    <<: *paper_cells
+    grid: &places {cs_pa: [29.5, 31], on_soma: [false, true]}
+  cerebellum_dendrite_ensemble: {model: golgi_dendrite, <<: *ensemble, grid: *places}
+
+  # A current and a concentration of magnesium that no fit has seen.
+  cerebellum_regimes:
+    model: layer_state
+    <<: *paper_cells
+    grid: &corners {cs_pa: [10, 29.5], magnesium_mm: [1.2, 19.2]}
+  cerebellum_regimes_ensemble: {model: layer_state, <<: *ensemble, grid: *corners}
+
+  # The rates of single cells in each calibration, with the block and without.
+  cerebellum_rates_defaults: &rates
+    model: layer_state
+    fixed: *tiny
+    grid: {eta: [0.5207, 0]}
+    seeds: 1
+  cerebellum_rates_paper_cells: {<<: *rates, fixed_from: calibrations/paper_cells.yaml}
+  cerebellum_rates_timing: {<<: *rates, fixed_from: calibrations/timing.yaml}
+  cerebellum_rates_no_tonic: {<<: *rates, fixed_from: calibrations/no_tonic.yaml}
+  cerebellum_rates_bursting: {<<: *rates, fixed_from: calibrations/bursting.yaml}
+  cerebellum_rates_physiological: {<<: *rates, fixed_from: calibrations/physiological.yaml}
+
   # ---- Synfire chain: docs/papers/synfire.md
   # A small layer's response by the strength of the inhibition and its lead over the packet.
   synfire_timing:
@@ -195,6 +255,98 @@ sweeps:
       - {packet_mv: 1.5, inhibition_mv: 0, lead_ms: 12}
       - {packet_mv: 1.5, inhibition_mv: 4, lead_ms: 12}
 
+  # The response against the packet's strength, to compare spreads at equal firing probability.
+  synfire_equal:
+    model: synfire_layer
+    fixed: {n_neurons: 600}
+    grid: {packet_mv: [0, 2, 4, 7], inhibition_mv: [10], lead_ms: [12, 18]}
+    seeds: 6
+
+  # One small layer of Hodgkin–Huxley neurons.
+  synfire_hh_timing:
+    model: synfire_hh_chain
+    fixed: &hh_layer {n_layers: 1, n_neurons: 200, end_ms: 22, dt_ms: 0.1}
+    grid: {inhibition_mv: [10], lead_ms: [0, 6]}
+    seeds: 6
+
+  # Survival in three such layers; a packet of 0 is the inhibition-only control.
+  synfire_hh_survival:
+    model: synfire_hh_chain
+    fixed: &hh_chain {n_layers: 3, n_neurons: 40, end_ms: 30, dt_ms: 0.1}
+    grid: &hh_packets {packet_mv: [0, 6, 12], lead_ms: [0, 6, 9]}
+    seeds: 6
+
+  # A linear neuron: the resonator without its curvature.
+  synfire_linear:
+    model: synfire_linear_chain
+    fixed: *hh_layer
+    points: [{b: 0.26}]
+    grid: {lead_ms: [12, 18]}
+    seeds: 6
+
+  # The remaining sweeps test the verdicts against other values of the parameters that we chose.
+  # Claims 1 and 11.
+  synfire_choices:
+    model: synfire_layer
+    fixed: {n_neurons: 600, packet_spikes: 10}
+    points: [{inhibition_mv: 5}]
+    grid: {packet_form: [current, shared_spikes, own_spikes], lead_ms: [12, 18]}
+    seeds: 6
+
+  # Claim 5, with its control without inhibition.
+  synfire_traces_choices:
+    model: synfire_layer
+    fixed: {n_neurons: 600, record: true, lead_ms: 18}
+    points: [{inhibition_mv: 0}, {inhibition_mv: 5}]
+    seeds: 6
+
+  # Claim 9.
+  synfire_methods_choices:
+    model: synfire_layer
+    fixed: {n_neurons: 600, resolution: 0.5}
+    points: [{inhibition_mv: 5}]
+    grid: {method: [spiking, fp2d], lead_ms: [12]}
+    seeds: 2
+
+  # Claims 6 and 7.
+  synfire_pair_choices:
+    model: synfire_layer
+    fixed: {method: fp1d, resolution: 0.5}
+    points: [{inhibition_mv: 5}]
+    grid: {lead_ms: [12, 18], ablation: [none, hold_v, hold_u]}
+
+  # Claim 8. Each noise needs a bias at which the layer is silent, and one with a few Hz.
+  synfire_regular_choices:
+    model: synfire_matched
+    fixed: {n_neurons: 600, a: 0.02, b: 0.2, c: -65, d: 8, settle_ms: 300, start_ms: -28}
+    points: [{noise: 2, bias: -1}, {noise: 2, bias: 2.5}]
+    grid: {lead_ms: [12, 18]}
+    seeds: 6
+
+  # Claims 2 and 3.
+  synfire_hh_timing_choices:
+    model: synfire_hh_chain
+    fixed: *hh_layer
+    points: [{inhibition_mv: 5}]
+    grid: {lead_ms: [0, 6]}
+    seeds: 6
+
+  # Claim 4.
+  synfire_hh_survival_choices:
+    model: synfire_hh_chain
+    fixed: *hh_chain
+    points: [{inhibition_mv: 5}]
+    grid: *hh_packets
+    seeds: 6
+
+  # Claim 14.
+  synfire_linear_choices:
+    model: synfire_linear_chain
+    fixed: *hh_layer
+    points: [{inhibition_mv: 5}]
+    grid: {lead_ms: [12, 18]}
+    seeds: 6
+
   # ---- Saccade circuit: docs/papers/saccade.md
   # One unit under excitation and inhibition (the paper's figure 4).
   saccade_unit:
@@ -230,6 +382,41 @@ sweeps:
   saccade_rules:
     model: saccade_rules
     grid: {theta_snr: [1, 2], theta_sc: [1, 2], rule: [standard]}
+
+  # The caudate's threshold on its own, with the cortical one at 5.
+  saccade_caudate:
+    model: saccade
+    grid: {theta_snr: [1, 2], theta_sc: [1, 2], theta_cd: [2, 5]}
+
+  # The integrate-and-fire units of the paper's equation 1: as printed, and with V kept above 0.
+  saccade_leaky:
+    model: saccade_leaky
+    grid: {theta_snr: [1, 2, 3], theta_sc: [1, 2, 3], tau_steps: [10000], floor: [false, true]}
+
+  # The next four test the verdicts against what the paper leaves open. First, the single unit.
+  saccade_unit_rules:
+    model: saccade_unit
+    grid: {rule: [reset]}
+
+  # A small grid, intact and with each inhibitory edge cut, under another update rule.
+  saccade_lesion_choices:
+    model: saccade
+    <<: &saccade_choices
+      labels: [choice]
+      points: [{choice: graded inhibition, rule: graded_inhibition}]
+    grid: {theta_snr: [2], theta_sc: [1, 3], cut_edges: [[], [CD-|SNr], [SNr-|SC]]}
+
+  # The controls under the same rule.
+  saccade_control_choices:
+    model: saccade
+    <<: *saccade_choices
+    grid: {theta_snr: [2], theta_sc: [1, 3], add_edges: [[], [FEF->PRF]], visual_drive: [1, 0]}
+
+  # Another cortical threshold under the same rule.
+  saccade_threshold_choices:
+    model: saccade
+    <<: *saccade_choices
+    grid: {theta_cortex: [6], theta_snr: [2], theta_sc: [1, 3]}
 
   # ---- Synaptic competition: docs/papers/plasticity.md
   # Beta across all five regimes, with the fittest or the least fit synapse largest at the start.
@@ -290,3 +477,86 @@ sweeps:
     model: plasticity
     fixed: {start: [1, 0, 0, 0], swap_time: 200}
     grid: {beta: [0.5, 0.9], hebb_window: [1, 20]}
+
+  # Hebb's rule alone (the paper's equation 1); the gain ties the postsynaptic rate to the weights.
+  plasticity_hebb:
+    model: plasticity_neuron
+    fixed: &hebb_alone {equation: hebb, samples: 61}
+    grid: {gain: [0, 0.1]}
+
+  # The competition, with such a rate in the Hebb term of equation 3.
+  plasticity_feedback:
+    model: plasticity_neuron
+    grid: {beta: [0.5, 5], gain: [0, 0.5, 2]}
+
+  # The rest test the verdicts against one other value of what we chose. First, the regimes.
+  plasticity_beta_choices:
+    model: plasticity
+    <<: &two_synapses
+      labels: [choice]
+      points: [{choice: two synapses, gamma: [3, 1]}]
+    grid: {beta: [0.2, 5]}
+    seeds: 1
+
+  # The boundaries.
+  plasticity_other_edges:
+    model: plasticity_invasion
+    fixed: {gamma: [3, 1]}
+    refine:
+      output: balance
+      ranges: {beta: {low: 0.1, high: 10, log: true}}
+      tolerance: 0.5
+
+  # The zero state, the reduction and the printed weights.
+  plasticity_alpha_choices:
+    model: plasticity
+    <<: *two_synapses
+    fixed: {beta: 5, start: [0.01], duration: 100, samples: 501}
+    grid: {alpha: [10, 100], system: [reduced, full]}
+
+  # The search.
+  plasticity_noise_choices:
+    model: plasticity
+    fixed: {beta: 0.5, start: [0.01, 0.01, 1.2, 0.01], duration: 400, dt: 0.01}
+    labels: [choice]
+    points: [{choice: proportional noise, noise: proportional}]
+    grid: {sigma: [0.01, 0.05, 0.5]}
+    seeds: 6
+
+  # The ramps.
+  plasticity_ramp_choices:
+    model: plasticity
+    <<: &no_floor
+      labels: [choice]
+      points: [{choice: no floor, floor: 0}]
+    fixed: {beta: 0.2, beta_end: 5, start: [1.0e-6, 1.0e-6, 1.0e-6, 2], samples: 961}
+    grid: {ramp_rate: [0.01, 0.001]}
+
+  # The Hebb window.
+  plasticity_window_choices:
+    model: plasticity
+    <<: *two_synapses
+    fixed: {beta: 5, modulation: 1, duration: 100}
+    grid: {hebb_window: [5]}
+
+  # The swap. Without a floor the new winner has further to grow, so the runs are longer.
+  plasticity_swap_choices:
+    model: plasticity
+    <<: *no_floor
+    fixed: {start: [1, 1.0e-6, 1.0e-6, 1.0e-6], swap_time: 200, duration: 2000}
+    grid: {beta: [0.5, 0.9], hebb_window: [1]}
+
+  # Hebb's rule alone.
+  plasticity_hebb_choices:
+    model: plasticity_neuron
+    <<: &saturating
+      labels: [choice]
+      points: [{choice: a rate that saturates at 5, max_rate: 5}]
+    fixed: *hebb_alone
+    grid: {gain: [0.1]}
+
+  # The competition with feedback.
+  plasticity_feedback_choices:
+    model: plasticity_neuron
+    <<: *saturating
+    grid: {beta: [0.5], gain: [2]}

@@ -23,6 +23,7 @@ HERE = ("--config", "results_dir=results")
 def quick(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("quick"))
     project.write("study.yaml", (ROOT / "config" / "quick.yaml").read_text())
+    shutil.copytree(ROOT / "config" / "calibrations", project.folder / "calibrations")
     project.output = project.snakemake("--cores", "2", *HERE)
     project.results = project.folder / "results"
     return project

@@ -88,6 +88,9 @@ class Layer:
     gaba_mv: Annotated[float, _voltage("GABA reversal", MAEX)] = -70.0
 
     scheme: Scheme = "uniform"
+    golgi_spikes: Annotated[
+        bool, Param("", "Return the Golgi spikes, which no measure needs", "chosen")
+    ] = True
 
     def __post_init__(self) -> None:
         for receptor in ("ampa", "nmda", "gaba"):

@@ -58,6 +58,37 @@ def test_the_lag_of_a_shifted_pattern_is_its_shift(shift_ms):
     assert compare(sequence(), sequence(shift_ms))["lag_ms"] == pytest.approx(shift_ms, abs=1)
 
 
+def faster(run, stretch):
+    return run_of(run["granule_spike_time_ms"] / (1 + stretch), run["granule_spike_cell"])
+
+
+@pytest.mark.parametrize("stretch", [-0.1, 0.0, 0.163])
+def test_the_stretch_of_a_compressed_pattern_is_its_compression(stretch):
+    found = compare(sequence(), faster(sequence(), stretch))["stretch"]
+    assert found == pytest.approx(stretch, abs=0.003)
+
+
+def test_a_pattern_that_freezes_or_repeats_has_no_late_fall():
+    moving = sequence()
+    early = moving["granule_spike_time_ms"] < 500
+    cell, spike = np.mgrid[:100, :50].reshape(2, -1)
+    frozen = run_of(
+        np.r_[moving["granule_spike_time_ms"][early], 500 + 10.0 * spike],
+        np.r_[moving["granule_spike_cell"][early], cell],
+    )
+    assert compare(frozen, frozen)["fall"] > 0.5
+    for run, expected in ((moving, 1), (frozen, 0), (sequence(period_ms=70.0), 0)):
+        assert compare(run, run)["late_fall"] == pytest.approx(expected, abs=0.02)
+
+
+def test_rhythm_finds_the_frequency_of_an_oscillation_and_none_in_noise():
+    time_ms = np.arange(0, 2000, 2.0)[:, None]
+    height, hz = patterns.rhythm(1 + np.sin(2 * np.pi * time_ms / 40) * np.ones(5), 2.0)
+    assert (height, hz) == pytest.approx((1 - 40 / 2000, 25))
+    assert patterns.rhythm(np.random.default_rng(0).random((1000, 5)), 2.0)[0] < 0.15
+    assert np.isnan(patterns.rhythm(np.zeros((10, 5)), 2.0)).all()
+
+
 def test_only_a_pattern_that_recurs_rebounds():
     once, cyclic = sequence(), sequence(period_ms=280.0)
     assert compare(once, once)["rebound"] < 0.001
@@ -67,7 +98,9 @@ def test_only_a_pattern_that_recurs_rebounds():
 def test_silence_has_no_lag_and_cannot_be_decoded():
     silence = run_of(np.empty(0), np.empty(0, int))
     result = compare(silence, silence)
-    assert np.isnan([result[name] for name in ("lag_ms", "rebound", "synchrony")]).all()
+    assert np.isnan(
+        [result[name] for name in ("lag_ms", "stretch", "late_fall", "synchrony")]
+    ).all()
     assert result["pausing_fraction"] == 0
     assert decode(silence, silence)["worst_error_ms"] == pytest.approx(450)
 

@@ -1,6 +1,5 @@
 """One number for how far a setting is from all that the paper reports."""
 
-import math
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -94,20 +93,20 @@ def calibration_score(
     ablated = clock_lag(layer, plain, smoothing, strong_ablated, weak_ablated)
     clock = {
         "lag_ms": -intact["lag_ms"],
-        "rebound_share": _rebound_share(intact),
+        "rebound_share": misses.ratio(intact["rebound"], intact["fall"]),
         "pausing_fraction": intact["pausing_fraction"],
         "worst_error_ms": error_ms(train, weak),
         "granule_rate_hz": intact["granule_rate_hz"],
         "ablated_lag_ms": -ablated["lag_ms"],
         "ablated_ridge": ablated["peak_asi"],
-        "ablated_rebound_share": _rebound_share(ablated),
+        "ablated_rebound_share": misses.ratio(ablated["rebound"], ablated["fall"]),
         # There should be no lag at η = 0, so the strong run can stand in for a second trial.
         "ablated_error_ms": error_ms(weak_ablated, strong_ablated),
         "ablated_rate_hz": ablated["granule_rate_hz"],
     }
     gains = dict.fromkeys((1.0, 1 - gain_margin, 1 + gain_margin))
     pairs = [(purkinje(weak, gain), purkinje(strong, gain)) for gain in gains]
-    clock_score = misses.clock_score(clock)
+    clock_score = misses.total(misses.CLOCK, clock)
     pause_score = sum(misses.pause_score(*pair) for pair in pairs) / len(pairs)
     pause_score += misses.untrained_score(purkinje(weak, 1.0, pairings=0))
     at_weak, at_strong = pairs[0]
@@ -120,7 +119,3 @@ def calibration_score(
         "pause_duration_ms": at_weak["pause_duration_ms"],
         "advance_ms": at_weak["pause_onset_ms"] - at_strong["pause_onset_ms"],
     }
-
-
-def _rebound_share(run: dict[str, Any]) -> float:
-    return run["rebound"] / run["fall"] if run["fall"] else math.nan

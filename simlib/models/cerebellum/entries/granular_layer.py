@@ -22,4 +22,7 @@ def granular_layer(layer: Layer, seed: int = 0) -> dict[str, Any]:
     """Spikes of a sheet of granule and Golgi cells while a constant current drives the former."""
     from simlib.models.cerebellum.kernels.trial import run_trial
 
-    return run_trial(layer, seed)
+    outputs = run_trial(layer, seed)
+    if not layer.golgi_spikes:
+        del outputs["golgi_spike_time_ms"], outputs["golgi_spike_cell"]
+    return outputs

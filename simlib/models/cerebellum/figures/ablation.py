@@ -10,13 +10,21 @@ from simlib.models.cerebellum.figures.panels import (
     CONTROLS,
     lag_maps,
     matrices,
+    matrix,
     paper_value,
     seeds,
     similarity_axis,
     strips,
 )
-from simlib.models.cerebellum.published import LAG_MS, STRONG_PA, WEAK_PA
-from simlib.models.cerebellum.readings import intact, require
+from simlib.models.cerebellum.published import (
+    ABLATED_RIDGE,
+    ABLATED_WHITE,
+    LAG_MS,
+    RIDGE,
+    STRONG_PA,
+    WEAK_PA,
+)
+from simlib.models.cerebellum.readings import ablated, intact, require
 from simlib.paper import figure
 from simlib.report import style
 
@@ -26,8 +34,8 @@ CONDITION_COLOURS = (style.BLACK, style.ORANGE, style.GREEN)
 
 def _conditions(etas: xr.Dataset) -> dict[str, xr.Dataset]:
     return {
-        INTACT: intact(etas).sel(matched=False),
-        ABLATED: etas.sel(eta=0, matched=False),
+        INTACT: intact(etas),
+        ABLATED: ablated(etas),
         MATCHED: etas.sel(eta=0, matched=True),
     }
 
@@ -72,6 +80,26 @@ def ablation(patterns: xr.Dataset, etas: xr.Dataset) -> Figure:
     shown = {INTACT: across.sel(eta=intact(patterns)["eta"]), ABLATED: across.sel(eta=0)}
     matrices(bottom[:2], shown, across=True)
     _ridges(bottom[2], etas)
+    return style.letter_panels(drawn)
+
+
+@figure("cerebellum_patterns", title="Similarity across strengths, on the paper's scales")
+def thresholded(patterns: xr.Dataset) -> Figure:
+    """After the paper's figures 4A (a, b) and 6A (c, d), for one seed. The left panel of each pair
+    has the paper's narrow grey scale. The right one is white where the SI is above that scale's
+    lower end. The paper reports the high SI above the dotted diagonal in (b), and on it in (d).
+    """
+    require(patterns, record=True, matched=False)
+    drawn, axes = style.panels(2, 2, width=3.6, height=3)
+    across = patterns["si"].sel(cs_pa=STRONG_PA).transpose("reference_time_ms", "time_ms", ...)
+    shown = (
+        (INTACT, across.sel(eta=intact(patterns)["eta"]), RIDGE),
+        (ABLATED, across.sel(eta=0), (ABLATED_RIDGE, ABLATED_WHITE)),
+    )
+    for (graded, binary), (title, si, scale) in zip(axes, shown, strict=True):
+        image = matrix(graded, si, title, across=True, cmap="gray", clim=scale)
+        drawn.colorbar(image, ax=graded, label="Similarity (SI)", shrink=0.85, extend="both")
+        matrix(binary, si > scale[0], f"SI above {scale[0]}", across=True, cmap="gray", clim=(0, 1))
     return style.letter_panels(drawn)
 
 

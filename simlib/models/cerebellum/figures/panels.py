@@ -1,11 +1,12 @@
 """The kinds of panel that the cerebellum's figures share."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 
 from simlib.models.cerebellum.published import STRONG_PA, WEAK_PA
 from simlib.models.cerebellum.readings import has_sequence, require
@@ -36,13 +37,17 @@ def seeds(axes: Axes, values: xr.DataArray, x: str, colour: str, label: str | No
 
 
 def strips(
-    axes: Axes, groups: Mapping[str, xr.DataArray], colours: Sequence[str], shift: float = 0.0
+    axes: Axes,
+    groups: Mapping[str, xr.DataArray],
+    colours: Sequence[str],
+    shift: float = 0.0,
+    middle: Literal["mean", "median"] = "mean",
 ) -> None:
-    """Draw a dot for each seed of each named group, and a bar at the group's mean."""
+    """Draw a dot for each seed of each named group, and a bar at the group's `middle`."""
     for place, (values, colour) in enumerate(zip(groups.values(), colours, strict=True)):
         x = place + shift + np.linspace(-0.12, 0.12, values.size)
         axes.plot(x, values, ".", color=colour, alpha=0.6, markersize=4)
-        axes.plot(x[[0, -1]] + [-0.05, 0.05], [float(values.mean())] * 2, color=colour)
+        axes.plot(x[[0, -1]] + [-0.05, 0.05], [float(getattr(values, middle)())] * 2, color=colour)
     axes.set_xticks(range(len(groups)), list(groups))
     axes.set_xlim(-0.5, len(groups) - 0.5)
 
@@ -52,16 +57,21 @@ def paper_value(axes: Axes, x: Any, y: Any) -> None:
     axes.plot(x, y, "*", color=style.BLACK, markersize=10, label="Paper", zorder=5)
 
 
-def matrices(row: Sequence[Axes], shown: Mapping[str, xr.DataArray], across: bool = False) -> None:
-    """Draw titled SI matrices under one colour bar, with the reference run's time upwards."""
+def matrix(axes: Axes, si: xr.DataArray, title: str, across: bool, **colours: Any) -> AxesImage:
+    """Draw an SI matrix, with the reference run's time upwards."""
     weak, strong = (f" at {cs_pa:g} pA" * across for cs_pa in COLOURS)
+    end = float(si["time_ms"][-1])
+    if across:
+        axes.plot([0, end], [0, end], ":", color=style.VERMILION, linewidth=1)
+    axes.set(title=title, xlabel=f"Time{strong} (ms)", ylabel=f"Time{weak} (ms)")
+    values = si.transpose("reference_time_ms", "time_ms")
+    return axes.imshow(values, origin="lower", extent=(0, end, 0, end), **colours)
+
+
+def matrices(row: Sequence[Axes], shown: Mapping[str, xr.DataArray], across: bool = False) -> None:
+    """Draw titled SI matrices under one colour bar."""
     for axes, (title, si) in zip(row, shown.items(), strict=True):
-        end = float(si["time_ms"][-1])
-        values = si.transpose("reference_time_ms", "time_ms")
-        image = axes.imshow(values, origin="lower", extent=(0, end, 0, end), clim=SI_RANGE)
-        if across:
-            axes.plot([0, end], [0, end], ":", color=style.VERMILION, linewidth=1)
-        axes.set(title=title, xlabel=f"Time{strong} (ms)", ylabel=f"Time{weak} (ms)")
+        image = matrix(axes, si, title, across, clim=SI_RANGE)
     axes.figure.colorbar(image, ax=axes, label="Similarity (SI)", shrink=0.85, extend="min")
 
 

@@ -1,6 +1,7 @@
 """One presentation of the stimulus to the granular layer."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from simlib.models.cerebellum.parameters import Layer
 # After each frame the voltages are checked and the NMDA conductance is sampled.
 FRAME_MS = 20.0
 NOISE_HOLD_MS = 5.0
+WATCH_MS = 0.5
 
 
-def run_trial(layer: Layer, seed: int) -> dict[str, Any]:
-    """Return the outputs of `granular_layer`."""
+def run_trial(
+    layer: Layer, seed: int, watch: Callable[[float, Circuit], None] | None = None
+) -> dict[str, Any]:
+    """Return the outputs of `granular_layer`. `watch` gets the time and state every `WATCH_MS`."""
     circuit = Circuit(layer, build_network(layer, seed))
     noise = noise_generator(layer, seed)
     onset_ms = round(layer.settle_ms / circuit.step_ms) * circuit.step_ms
@@ -27,7 +31,12 @@ def run_trial(layer: Layer, seed: int) -> dict[str, Any]:
     for frame in range(1, math.ceil(layer.duration_ms / frame_ms) + 1):
         if layer.noise_pa:
             circuit.granule.inject(noise.normal(layer.cs_pa, layer.noise_pa, layer.cells))
-        circuit.run_until(onset_ms + min(frame * frame_ms, layer.duration_ms))
+        end_ms = min(frame * frame_ms, layer.duration_ms)
+        if watch:
+            for time_ms in np.arange((frame - 1) * frame_ms, end_ms, WATCH_MS).tolist():
+                circuit.run_until(onset_ms + time_ms)
+                watch(time_ms, circuit)
+        circuit.run_until(onset_ms + end_ms)
         nmda_ns.append(circuit.nmda_ns())
 
     if layer.scheme != "uniform":  # The nearest long step can end before the stimulus does.

@@ -1,4 +1,4 @@
-"""The terms of the calibration's score."""
+"""The terms of the calibrations' scores."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simlib.models.cerebellum.published import ADVANCE_MS, DURATION_MS, LAG_MS, ONSET_MS
+from simlib.models.cerebellum.published import (
+    ABLATED_RIDGE,
+    ADVANCE_MS,
+    DURATION_MS,
+    LAG_MS,
+    ONSET_MS,
+    RIDGE,
+)
 
 # No term counts for more than a miss of this many units, and an undefined measure counts as much.
 WORST_MISS = 6.0
@@ -37,6 +44,27 @@ CLOCK = {
     "ablated_rebound_share": Target(0, 0.05, 0.1),
     "ablated_error_ms": Target(0, 50, 200),
 }
+# The terms of `layer_score`, with the magnesium block and without. A lag of 79 ms, in a trial whose
+# middle is at 500 ms, and a pause that comes at 388 ms for 483, are stretches of 0.17 and 0.24.
+INTACT = {
+    "lag_ms": Target(LAG_MS - 5, LAG_MS + 5, 20, weight=3),
+    "middle_share": Target(0.25, 0.75, 0.25),
+    "stretch": Target(0.15, 0.25, 0.04, weight=2),
+    "ridge": Target(*RIDGE, 0.06),
+    "rebound_share": Target(0, 0.05, 0.1),
+    "late_fall": Target(0.1, 1, 0.05),
+    "pausing_fraction": Target(0.5, 1, 0.15, weight=2),
+    "synchrony": Target(0, 0.15, 0.1),
+    "golgi_rate_hz": Target(0, 100, 60, weight=0.5),
+}
+ABLATED = {
+    "ablated_lag_ms": Target(-4, 4, 8, weight=2),
+    "stretch_share": Target(-0.25, 0.25, 0.15, weight=1.5),
+    "ablated_ridge": Target(ABLATED_RIDGE, 1, 0.06, weight=1.5),
+    "ablated_rebound_share": Target(0, 0.05, 0.1),
+    "ablated_late_fall": Target(0.1, 1, 0.03, weight=1.5),
+    "ablated_error_ms": Target(0, 80, 100),
+}
 ONSET = Target(ONSET_MS, ONSET_MS, 50)
 DURATION = Target(DURATION_MS, DURATION_MS, 80)
 ADVANCE = Target(ADVANCE_MS, ADVANCE_MS, 50, weight=1.5)
@@ -46,9 +74,14 @@ RATE_IN_PAUSE = Target(0, 30, 40)
 LATE_PEAK_MV = Target(-50, math.inf, 4)
 
 
-def clock_score(measures: Mapping[str, float]) -> float:
-    """Return the summed cost of the granular layer's measures."""
-    return sum(target.cost(measures[name]) for name, target in CLOCK.items())
+def total(targets: Mapping[str, Target], measures: Mapping[str, float]) -> float:
+    """Return the summed cost of the measures that have a target."""
+    return sum(target.cost(measures[name]) for name, target in targets.items())
+
+
+def ratio(part: float, whole: float) -> float:
+    """Return a quotient, or NaN where it has none."""
+    return part / whole if whole else math.nan
 
 
 def pause_score(weak: Mapping[str, Any], strong: Mapping[str, Any]) -> float:

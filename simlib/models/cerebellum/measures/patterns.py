@@ -6,6 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+# The stretch leaves out this share of the trial at either end, and is sought among these values.
+_EDGE, _STRETCHES = 0.1, np.linspace(-0.3, 0.5, 161)
+# "Late" is the last 40 % of the trial, and patterns there are compared half to three quarters of
+# that span apart: from 600 ms on, at 200 to 300 ms, in the paper's trial.
+_LATE = 0.6
+
 
 def granule_spikes(run: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Return the times and the cells of the granule spikes of a `granular_layer` run."""
@@ -60,6 +66,30 @@ def peak_position(x: np.ndarray, y: np.ndarray) -> float:
     return float(x[top])
 
 
+def stretch(si: np.ndarray) -> float:
+    """Return the s that maximises the mean of SI(t, t / (1 + s)): how much faster the test runs."""
+    bins = len(si)
+    rows = np.arange(round(_EDGE * bins), round((1 - _EDGE) * bins))
+    columns = (rows + 0.5) / (1 + _STRETCHES[:, None]) - 0.5
+    left = np.clip(columns.astype(int), 0, bins - 1)
+    part = columns - left
+    along = (1 - part) * si[rows, left] + part * si[rows, np.minimum(left + 1, bins - 1)]
+    defined = np.isfinite(along) & (columns <= bins - 1)
+    with np.errstate(invalid="ignore"):
+        return peak_position(_STRETCHES, np.where(defined, along, 0).sum(1) / defined.sum(1))
+
+
+def late_fall(own_si: np.ndarray) -> float:
+    """Return 1 minus the highest ASI between late patterns that are far apart.
+
+    It is 0 for a pattern that has come to stand still, and for one that merely repeats.
+    """
+    start = round(_LATE * len(own_si))
+    span = len(own_si) - start
+    asi = averaged_similarity(own_si[start:, start:], 3 * span // 4)
+    return 1 - float(np.fmax.reduce(asi[3 * span // 4 + span // 2 :]))
+
+
 def fall_and_rebound(curve: np.ndarray) -> tuple[float, float]:
     """Return how far a curve falls below its start, and its largest rise after any low."""
     curve = curve[np.isfinite(curve)]
@@ -94,6 +124,20 @@ def synchrony(pattern: np.ndarray) -> float:
     """
     single = float(pattern.var(axis=0).mean()) if pattern.size else 0.0
     return float(pattern.mean(axis=1).var()) / single if single else math.nan
+
+
+def rhythm(pattern: np.ndarray, bin_ms: float) -> tuple[float, float]:
+    """Return the height and the frequency (Hz) of the mean cell's strongest recurrence.
+
+    That is the peak of its autocorrelation after the first zero: near 1 for a steady oscillation.
+    """
+    mean = pattern.mean(axis=1, dtype=float)
+    mean -= mean.mean() if mean.size else 0.0
+    correlation = np.correlate(mean, mean, "full")[mean.size - 1 :] if mean.any() else mean
+    if not (negative := np.flatnonzero(correlation < 0)).size:
+        return math.nan, math.nan
+    peak = int(negative[0] + correlation[negative[0] :].argmax())
+    return float(correlation[peak] / correlation[0]), 1000 / (peak * bin_ms)
 
 
 def decoded_time(train: np.ndarray, test: np.ndarray, centres: np.ndarray) -> np.ndarray:

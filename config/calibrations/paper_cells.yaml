@@ -1,0 +1,19 @@
+# The best point of the search 'paper_cells': objective 8.90331, of 65 candidates.
+ampa_ns: 0.012072522434
+axon_width: 4
+basket_gain: 0.00329726744764
+dendrite_diameter_um: 3.77259323564
+dendrite_leak_ms_cm2: 0.195164996587
+excitation_cv: 0.203565417062
+fibre_rows: 6
+gaba_decay_ms: 9.08012283597
+gaba_ns: 0.484043840516
+golgi_leak_mv: -55.0
+inhibition_cv: 0.152215220888
+inhibition_gain: 0.00111954920962
+nmda_decay_ms: 157.584969618
+nmda_ns: 0.429093039313
+nmda_rise_ms: 5.71518397639
+purkinje_gain: 0.0123839286537
+shared_columns: 2
+tonic_gaba_ns: 0.0

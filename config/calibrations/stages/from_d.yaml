@@ -1,0 +1,22 @@
+# The best point of the search 'from_d': objective 6.86353, of 601 candidates.
+ampa_ns: 0.0081971706425
+axon_width: 4
+bin_ms: 4.0
+dendrite_diameter_um: 3.92192411882
+dendrite_leak_ms_cm2: 0.227515039556
+dt_ms: 0.05
+excitation_cv: 0.301325257371
+fibre_rows: 5
+gaba_decay_ms: 9.31162284064
+gaba_ns: 0.516613566064
+golgi_leak_mv: -55.0
+inhibition_cv: 0.262034275063
+middle: false
+nmda_decay_ms: 116.328875398
+nmda_ns: 0.689279054247
+nmda_rise_ms: 2.90064883578
+pause: false
+readout_dt_ms: 0.05
+rows: 16
+shared_columns: 5
+tonic_gaba_ns: 0.0

@@ -1,0 +1,22 @@
+# The best point of the search 'from_e': objective 6.04087, of 601 candidates.
+ampa_ns: 0.00696007418064
+axon_width: 6
+bin_ms: 4.0
+dendrite_diameter_um: 3.37521686622
+dendrite_leak_ms_cm2: 0.323464926167
+dt_ms: 0.05
+excitation_cv: 0.732832009072
+fibre_rows: 4
+gaba_decay_ms: 31.2861691856
+gaba_ns: 0.237069835423
+golgi_leak_mv: -55.0
+inhibition_cv: 0.360973137765
+middle: false
+nmda_decay_ms: 170.20228871
+nmda_ns: 1.21165556468
+nmda_rise_ms: 11.1390993179
+pause: false
+readout_dt_ms: 0.05
+rows: 16
+shared_columns: 10
+tonic_gaba_ns: 0.0

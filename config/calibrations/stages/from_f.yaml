@@ -1,0 +1,22 @@
+# The best point of the search 'from_f': objective 8.1923, of 601 candidates.
+ampa_ns: 0.00331330675588
+axon_width: 11
+bin_ms: 4.0
+dendrite_diameter_um: 3.67696437395
+dendrite_leak_ms_cm2: 0.476530982614
+dt_ms: 0.05
+excitation_cv: 0.385059240246
+fibre_rows: 5
+gaba_decay_ms: 4.92545990042
+gaba_ns: 0.139148747641
+golgi_leak_mv: -55.0
+inhibition_cv: 0.33656205774
+middle: false
+nmda_decay_ms: 197.954608653
+nmda_ns: 1.06545940039
+nmda_rise_ms: 22.8429321534
+pause: false
+readout_dt_ms: 0.05
+rows: 16
+shared_columns: 1
+tonic_gaba_ns: 0.0

@@ -1,0 +1,22 @@
+# The best point of the search 'from_related': objective 6.67566, of 601 candidates.
+ampa_ns: 0.0163118963471
+axon_width: 15
+bin_ms: 4.0
+dendrite_diameter_um: 4.25910950797
+dendrite_leak_ms_cm2: 0.53244487439
+dt_ms: 0.05
+excitation_cv: 1.0623977499
+fibre_rows: 6
+gaba_decay_ms: 17.2954520774
+gaba_ns: 0.0238848476786
+golgi_leak_mv: -55.0
+inhibition_cv: 0.392682598458
+middle: false
+nmda_decay_ms: 248.653786724
+nmda_ns: 0.953445868653
+nmda_rise_ms: 18.3157015723
+pause: false
+readout_dt_ms: 0.05
+rows: 16
+shared_columns: 1
+tonic_gaba_ns: 0.0

@@ -1,0 +1,22 @@
+# The best point of the search 'from_standing': objective 20.8301, of 601 candidates.
+ampa_ns: 0.00154999215088
+axon_width: 16
+bin_ms: 4.0
+dendrite_diameter_um: 1.35769054603
+dendrite_leak_ms_cm2: 0.100972339078
+dt_ms: 0.05
+excitation_cv: 0.0109933398815
+fibre_rows: 4
+gaba_decay_ms: 62.9758131037
+gaba_ns: 0.0700761524752
+golgi_leak_mv: -55.0
+inhibition_cv: 0.412914135439
+middle: false
+nmda_decay_ms: 291.102577185
+nmda_ns: 0.21537882516
+nmda_rise_ms: 3.61727517143
+pause: false
+readout_dt_ms: 0.05
+rows: 16
+shared_columns: 31
+tonic_gaba_ns: 0.0

@@ -1,0 +1,22 @@
+# The best point of the search 'from_thin': objective 3.92724, of 601 candidates.
+ampa_ns: 0.00200751045794
+axon_width: 7
+bin_ms: 4.0
+dendrite_diameter_um: 2.99088812805
+dendrite_leak_ms_cm2: 0.151394000936
+dt_ms: 0.05
+excitation_cv: 0.0471761837877
+fibre_rows: 1
+gaba_decay_ms: 7.05947912531
+gaba_ns: 0.503689251226
+golgi_leak_mv: -55.0
+inhibition_cv: 0.0981234480205
+middle: false
+nmda_decay_ms: 237.483971312
+nmda_ns: 1.71284357649
+nmda_rise_ms: 2.56156193341
+pause: false
+readout_dt_ms: 0.05
+rows: 16
+shared_columns: 7
+tonic_gaba_ns: 0.0

@@ -1,0 +1,22 @@
+# The best point of the search 'full_grid': objective 5.10458, of 721 candidates.
+ampa_ns: 0.0018826822348
+axon_width: 9
+bin_ms: 4.0
+dendrite_diameter_um: 3.24274670778
+dendrite_leak_ms_cm2: 0.302141941086
+dt_ms: 0.05
+excitation_cv: 0.079927075123
+fibre_rows: 1
+gaba_decay_ms: 8.43241288436
+gaba_ns: 0.207945150076
+golgi_leak_mv: -55.0
+inhibition_cv: 0.353214366194
+middle: false
+nmda_decay_ms: 261.668635458
+nmda_ns: 2.96802359978
+nmda_rise_ms: 1.34981319658
+pause: false
+readout_dt_ms: 0.05
+rows: 32
+shared_columns: 7
+tonic_gaba_ns: 0.0

@@ -1,0 +1,24 @@
+# The best point of the search 'with_lag': objective 16.5152, of 529 candidates.
+ampa_ns: 0.000321036687283
+axon_width: 5
+bin_ms: 4.0
+dendrite_diameter_um: 3.72179206538
+dendrite_leak_ms_cm2: 0.212614640554
+dt_ms: 0.05
+eta: 0.944838345216
+excitation_cv: 0.12353207852
+fibre_rows: 4
+gaba_decay_ms: 7.99945386304
+gaba_ns: 0.352035585848
+gamma: 0.0593539420208
+golgi_leak_mv: -55.0
+inhibition_cv: 0.0865892578146
+middle: false
+nmda_decay_ms: 176.500506842
+nmda_ns: 0.97082572192
+nmda_rise_ms: 8.78999068749
+pause: false
+readout_dt_ms: 0.05
+rows: 32
+shared_columns: 8
+tonic_gaba_ns: 0.0

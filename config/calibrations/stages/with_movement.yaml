@@ -1,0 +1,24 @@
+# The best point of the search 'with_movement': objective 5.56463, of 529 candidates.
+ampa_ns: 0.00157471493223
+axon_width: 8
+bin_ms: 4.0
+dendrite_diameter_um: 3.25769576475
+dendrite_leak_ms_cm2: 0.431524563646
+dt_ms: 0.05
+eta: 0.37771760615
+excitation_cv: 0.0127207254205
+fibre_rows: 2
+gaba_decay_ms: 7.4590936744
+gaba_ns: 0.198350795574
+gamma: 0.0837090664602
+golgi_leak_mv: -55.0
+inhibition_cv: 0.0222451506972
+middle: false
+nmda_decay_ms: 268.247081052
+nmda_ns: 1.74784983198
+nmda_rise_ms: 2.0116995362
+pause: false
+readout_dt_ms: 0.05
+rows: 32
+shared_columns: 4
+tonic_gaba_ns: 0.0

@@ -1,0 +1,24 @@
+# The best point of the search 'with_pause': objective 1.71443, of 841 candidates.
+ampa_ns: 0.0111232886721
+axon_width: 4
+basket_gain: 0.00295740710414
+bin_ms: 4.0
+dendrite_diameter_um: 3.79195982444
+dendrite_leak_ms_cm2: 0.170013593571
+dt_ms: 0.05
+excitation_cv: 0.231176065765
+fibre_rows: 6
+gaba_decay_ms: 7.7306694885
+gaba_ns: 0.423506113347
+golgi_leak_mv: -55.0
+inhibition_cv: 0.14149703558
+inhibition_gain: 0.00080902529387
+middle: true
+nmda_decay_ms: 150.481960781
+nmda_ns: 0.379227924927
+nmda_rise_ms: 5.12250606733
+pause: true
+purkinje_gain: 0.00720854345497
+readout_dt_ms: 0.05
+shared_columns: 2
+tonic_gaba_ns: 0.0
