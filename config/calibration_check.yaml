@@ -41,7 +41,17 @@ sweeps:
   magnesium_bursting: {<<: *map, fixed_from: calibrations/bursting.yaml}
   magnesium_physiological: {<<: *map, fixed_from: calibrations/physiological.yaml}
 
-  # In two calibrations the loop undoes the matching. So, without magnesium, every conductance.
+  # Without the block, at an equal mean NMDA conductance.
+  equal_defaults: &equal
+    model: equal_conductance
+    fixed: {scheme: multirate, dt_ms: 0.05, bin_ms: 4}
+    seeds: [200, 201, 202, 203, 204, 205]
+  equal_timing: {<<: *equal, fixed_from: calibrations/timing.yaml}
+  equal_no_tonic: {<<: *equal, fixed_from: calibrations/no_tonic.yaml}
+  equal_bursting: {<<: *equal, fixed_from: calibrations/bursting.yaml}
+  equal_physiological: {<<: *equal, fixed_from: calibrations/physiological.yaml}
+
+  # In two calibrations that control lowers the granule rate. So, without magnesium, every conductance.
   conductance_bursting: &scan
     model: clock_lag
     fixed_from: calibrations/bursting.yaml

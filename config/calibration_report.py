@@ -6,7 +6,6 @@ from simlib import claim, figure
 from simlib.analysis.verdicts import prediction, share
 from simlib.models.cerebellum import published
 from simlib.models.cerebellum.figures.panels import lag_maps, strips
-from simlib.models.cerebellum.readings import MATCH_TOLERANCE, has_sequence
 from simlib.paper import NotRun
 from simlib.report import style
 
@@ -82,48 +81,33 @@ def _vanishes(intact, lag_ms, remark):
     return abs(lag_ms) < abs(with_block) / 4, f"{lag_ms:.1f} ms against {with_block:.1f} ms{remark}"
 
 
-def vanishes_when_matched(runs):
-    """Without magnesium, and with the mean NMDA conductance matched to within 25 %, the lag at
-    31 pA is below a quarter of that at 1.2 mM.
+def vanishes_at_equal_conductance(runs):
+    """Without the block, and at an equal mean NMDA conductance, the lag at 31 pA is below a quarter
+    of that with the block.
     """
-    intact, free = (_at_31_pa(runs).sel(matched=True, magnesium_mm=mm) for mm in (1.2, 0))
-    ratio = float(free["nmda_open_ns"] / intact["nmda_open_ns"])
-    if not abs(ratio - 1) <= MATCH_TOLERANCE:
-        raise NotRun(f"the control has {ratio:.2f} times the NMDA conductance")
-    moves = has_sequence(runs.sel(cs_pa=published.STRONG_PA, matched=True, magnesium_mm=0))
-    remark = f", at {ratio:.2f} times the conductance" + "; the pattern hardly moves" * (not moves)
-    return _vanishes(intact, float(free["lag_ms"]), remark)
+    mean = runs.mean("seed")
+    remark = f"; stretch {mean['equal_stretch']:.1%} against {mean['stretch']:.1%}"
+    return _vanishes(mean, float(mean["equal_lag_ms"]), remark)
 
 
-def vanishes_at_equal(output):
-    """Return a judge that reads the lag off a scan, where `output` is as in the intact layer."""
+def vanishes_at_equal_rate(runs, scan):
+    """Without magnesium, the lag at 31 pA, interpolated between values of `nmda_ns` to the intact
+    granule rate, is below a quarter of that at 1.2 mM.
+    """
+    intact = _at_31_pa(runs).sel(matched=False, magnesium_mm=1.2)
+    scan = _at_31_pa(scan).sortby("granule_rate_hz")
+    rates = intact["granule_rate_hz"], scan["granule_rate_hz"]
+    lag_ms = np.interp(*rates, scan["lag_ms"], np.nan, np.nan)
+    if np.isnan(lag_ms):
+        raise NotRun("the scan does not reach the intact layer's granule rate")
+    return _vanishes(intact, float(lag_ms), "")
 
-    def judge(runs, scan):
-        """Without magnesium, the lag at 31 pA, interpolated between values of `nmda_ns`, is below
-        a quarter of that at 1.2 mM.
-        """
-        intact = _at_31_pa(runs).sel(matched=False, magnesium_mm=1.2)
-        scan = _at_31_pa(scan).sortby(output)
-        lag_ms = np.interp(intact[output], scan[output], scan["lag_ms"], np.nan, np.nan)
-        if np.isnan(lag_ms):
-            raise NotRun(f"the scan does not reach the intact layer's {output}")
-        return _vanishes(intact, float(lag_ms), "")
-
-    return judge
-
-
-same_conductance = vanishes_at_equal("nmda_open_ns")
-same_rate = vanishes_at_equal("granule_rate_hz")
 
 for title, name in reversed(list(zip(TITLES, NAMES, strict=True))):
     text = f"{title}: the paper's numbers are reached"
     claim(text, f"check_{name}", figure="trade_off", fitted=True)(reaches_goals)
     text = f"{title}: the speed-up needs the voltage dependence, at equal"
+    claim(f"{text} conductance", f"equal_{name}", own=True)(vanishes_at_equal_conductance)
     if name in SCANNED:
         sweeps = (f"magnesium_{name}", f"conductance_{name}")
-        claim(f"{text} conductance", *sweeps, own=True)(same_conductance)
-        claim(f"{text} granule rate", *sweeps, own=True)(same_rate)
-    else:
-        claim(f"{text} conductance", f"magnesium_{name}", figure="magnesium_maps", own=True)(
-            vanishes_when_matched
-        )
+        claim(f"{text} granule rate", *sweeps, own=True)(vanishes_at_equal_rate)

@@ -91,7 +91,7 @@ def test_built_in_models_depend_on_their_own_simulation_code_only(project, name)
     code = import_model(name, project.folder, built_in_models()).code
     folder = ".".join(code.module.split(".")[:3])
     for module in code.sources.modules:
-        assert module.startswith((folder, "simlib.analysis.intervals"))
+        assert module.startswith((folder, "simlib.analysis.intervals", "simlib.models.vectors"))
         assert not module.endswith(("figures", "claims", "paper"))
 
 

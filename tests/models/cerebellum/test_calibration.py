@@ -1,7 +1,9 @@
 import math
+import re
 from typing import get_type_hints
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -86,7 +88,7 @@ def test_the_measured_control_keeps_the_mean_conductance(change):
     assert free != pytest.approx(intact, rel=0.4)
 
 
-@pytest.mark.parametrize("path", sorted((CONFIG / "calibrations").iterdir()), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", sorted(CONFIG.glob("calibrations/*.yaml")), ids=lambda p: p.stem)
 def test_a_calibration_sets_only_what_the_paper_leaves_open(path):
     hints = {}
     for group in (Layer, Readout):
@@ -98,16 +100,29 @@ def test_a_calibration_sets_only_what_the_paper_leaves_open(path):
 def test_no_reported_seed_had_a_part_in_a_search():
     def seeds(study):
         sweeps = yaml.safe_load((CONFIG / study).read_text())["sweeps"].values()
-        given = (sweep.get("seeds", 1) for sweep in sweeps if "calibration" in str(sweep))
+        given = (
+            sweep.get("seeds", 1) for sweep in sweeps if re.search("calibration|_score", str(sweep))
+        )
         return {seed for one in given for seed in (range(one) if isinstance(one, int) else one)}
 
     # Fresh seeds count upwards from those listed.
     assert max(seeds("config.yaml") | seeds("calibration_check.yaml")) < min(
-        seeds("calibration.yaml")
+        seeds("calibration.yaml") | seeds("calibration_paper_cells.yaml")
     )
 
 
+def test_the_fits_with_the_papers_cells_keep_those_cells():
+    stages = {path.stem: path for path in CONFIG.glob("calibrations/stages/*.yaml")}
+    stages["paper_cells"] = CONFIG / "calibrations" / "paper_cells.yaml"
+    fits = {name: yaml.safe_load(path.read_text()) for name, path in stages.items()}
+    assert {(fit["golgi_leak_mv"], fit["tonic_gaba_ns"]) for fit in fits.values()} == {(-55, 0)}
+    ensemble = pd.read_csv(CONFIG / "calibrations" / "ensemble.csv", index_col="fit")
+    for name, row in ensemble[~ensemble.index.str.startswith("front")].iterrows():
+        expected = {key: fits[name].get(key, getattr(Layer, key)) for key in row.index}
+        assert dict(row) == pytest.approx(expected), name
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("study", ["calibration_check.yaml", "calibration_sensitivity.yaml"])
+@pytest.mark.parametrize("study", sorted(path.name for path in CONFIG.glob("calibration_*.yaml")))
 def test_the_studies_of_the_calibrations_are_valid(study):
     assert main(["check", str(CONFIG / study)]) == 0

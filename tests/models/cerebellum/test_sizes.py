@@ -8,6 +8,7 @@ from simlib.models.cerebellum.kernels import sizes
 from simlib.models.cerebellum.parameters import Layer
 
 LAYER_MODELS = ["granular_layer", "clock_lag", "time_decoding", "eyeblink", "calibration_score"]
+LAYER_MODELS += ["layer_score", "layer_state", "equal_conductance", "golgi_dendrite"]
 
 
 @pytest.mark.parametrize(
