@@ -52,8 +52,7 @@ def test_a_claim_holds_on_the_papers_own_numbers(number):
         (5, "lag_ms", lambda x: x.where(ETA > 0, -30), FAILED),
         (5, "lag_ms", lambda x: x.where(ETA > 0, 50 * JITTER), FAILED),
         (5, "lag_ms", lambda x: x.where(ETA > 0, -14 + JITTER), PARTLY),
-        (6, "equal_stretch", lambda x: x + 0.1, FAILED),
-        (6, "equal_stretch", lambda x: x.where(FIT > 3, 0.1), OPEN),
+        (6, "equal_stretch", lambda x: x + 0.1, OPEN),
         (6, "equal_lag_ms", lambda x: x - 40, OPEN),
         (6, "equal_late_fall", lambda x: x / 10, OPEN),
         (6, "lag_ms", lambda x: x / 5, OPEN),
@@ -120,6 +119,13 @@ def test_a_verdict_that_turns_on_the_cells_or_the_smoothing_says_so():
 def test_the_papers_number_is_held_against_single_seeds_not_their_mean():
     # 1.5 ms off is over five standard errors here, and little more than one SD.
     assert verdict(3, spoiled("lag_ms", lambda x: x + 1.5)) == Verdict.REPRODUCED
+
+
+@pytest.mark.parametrize(("fits", "expected"), [(8, FAILED), (4, OPEN)])
+def test_the_cause_is_refuted_only_if_most_fits_keep_their_lag_and_stretch(fits, expected):
+    stores = spoiled("equal_lag_ms", lambda x: x.where(fits <= FIT, -70))
+    stores["cerebellum_ensemble"]["equal_stretch"] += 0.1 * (fits > FIT)
+    assert verdict(6, stores) == expected
 
 
 def test_a_control_that_is_not_matched_gives_no_verdict():

@@ -68,6 +68,11 @@ def test_on_the_soma_the_channels_see_the_somatic_voltage():
     assert gaps[0] < 2 < 20 < gaps[1]
 
 
+def test_too_much_excitation_is_seen_to_block_the_golgi_cells():
+    runs = (layer("golgi_dendrite", eta=0, nmda_ns=ns, duration_ms=600) for ns in (0, 2))
+    assert [run["depolarised"] for run in runs] == [0, 1]
+
+
 def test_recording_does_not_change_the_run():
     recorded = layer("golgi_dendrite")
     # The layer samples its conductance at the end of every 20 ms.

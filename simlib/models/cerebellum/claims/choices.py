@@ -1,6 +1,8 @@
 """Judge a claim again at other values of what we chose."""
 
+import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import xarray as xr
 
@@ -30,7 +32,9 @@ def judged(
     A failure is put down to our choices, for the reason `why`.
     """
     verdicts = {name: judge(runs).verdict for name, runs in others.items() if runs is not None}
-    return points_at(across_choices(judge(main), verdicts), "our choices", why)
+    found = judge(main)
+    found = replace(found, measured=re.sub(r"-(?=\d)", "−", found.measured))
+    return points_at(across_choices(found, verdicts), "our choices", why)
 
 
 def clock_choices(

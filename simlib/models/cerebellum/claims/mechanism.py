@@ -31,10 +31,10 @@ def _as_seeds(fits: Others) -> Others:
 )
 def voltage_dependence_is_the_cause(fits: xr.Dataset) -> Finding:
     """At η = 0 and a mean NMDA conductance equal to within 3 %, the lag falls below a quarter and
-    the stretch below a third, in most of the good fits (reproduced). Not reproduced if in most the
-    stretch stays above a third, and otherwise undecided. A fit counts only if it has a quarter
-    of the paper's lag on these seeds, and its control has a moving sequence: a late fall of 0.05,
-    and a peak ASI across strengths of 0.7.
+    the stretch below a third, in most of the good fits (reproduced). Not reproduced if in most
+    neither does, and otherwise undecided. A fit counts only if it has a quarter of the paper's lag
+    on these seeds, and its control has a moving sequence: a late fall of 0.05, and a peak ASI
+    across strengths of 0.7.
     """
     equal = (abs(fits["conductance_ratio"] - 1) <= EQUAL_WITHIN).all("seed")
     if not equal.any():
@@ -44,19 +44,20 @@ def voltage_dependence_is_the_cause(fits: xr.Dataset) -> Finding:
     mean = mean.isel(point=(equal & moves & (mean["lag_ms"] <= LAG_MS / 4)).values)
     lag, stretch = (mean[f"equal_{name}"] / mean[name] for name in ("lag_ms", "stretch"))
     vanishes = share((abs(lag) < 1 / 4) & (abs(stretch) < 1 / 3))
-    stays = share(stretch >= 1 / 3)
-    median = {name: seed_range(values).median for name, values in mean.items() if values.ndim == 1}
+    stays = share((lag >= 1 / 4) & (stretch >= 1 / 3))
     found = Finding(
         verdict(vanishes.most) if vanishes.most or stays.most else Verdict.UNDECIDED,
-        f"the speed-up vanishes in {vanishes.hits} of the {vanishes.n} fits that count (of "
-        f"{fits.sizes['point']}), and stays in {stays.hits}; the median lag goes from "
-        f"{median['lag_ms']:.0f} to {median['equal_lag_ms']:.0f} ms, and the stretch from "
-        f"{median['stretch']:.1%} to {median['equal_stretch']:.1%}",
-        "stretch kept: " + seed_range(stretch).describe(digits=2).replace("seed", "fit"),
+        f"of the {stays.n} fits that count (of {fits.sizes['point']}), {int((lag >= 1 / 4).sum())} "
+        f"keep a quarter of their lag or more, and {int((stretch >= 1 / 3).sum())} a third of "
+        f"their stretch; both vanish in {vanishes.hits}",
+        "; ".join(
+            f"{name} kept {seed_range(kept).describe(digits=2)}".replace("seed", "fit")
+            for name, kept in (("lag", lag), ("stretch", stretch))
+        ),
     )
     why = (
-        "its test of η = 0 also raises the conductance, and the speed-up outlasts a test that does "
-        "not, whichever fit we take"
+        "its test of η = 0 also raises the conductance, and in most fits the speed-up outlasts a "
+        "test that does not"
     )
     return points_at(found, "the paper", why)
 
@@ -178,7 +179,7 @@ def all_at_once(lags: Others, pauses: Others) -> Finding:
     if lags is None or pauses is None:
         raise NotRun("needs the sweeps cerebellum_paper_cells_lag and cerebellum_paper_cells_pause")
     found = goals(lags, pauses)
-    missed = [f"{name} {goal.median:.3g}" for name, goal in found.items() if not goal.met]
+    missed = [f"{name} {round(goal.median, 3):.3g}" for name, goal in found.items() if not goal.met]
     measured = f"{len(found) - len(missed)} of {len(found)} goals are met"
     if not (intact(lags)["lag_ms"].median("seed").sortby("cs_pa").diff("cs_pa") < 0).all():
         missed.append("the lag does not grow with the current")

@@ -10,6 +10,8 @@ from simlib.models.cerebellum.parameters import Layer
 STUB_UM = 3.0
 # Changes within a window of this length are those that single spikes cause.
 WINDOW_MS = 20.0
+# A cell that stays above this for a window, and does not fire, is in depolarisation block.
+DEPOLARISED_MV = -45.0
 
 
 @model(
@@ -23,6 +25,7 @@ WINDOW_MS = 20.0
         "mean_dendrite_mv": Output("mV", "Dendritic voltage over the trial"),
         "open_share": Output("1", "Share of the NMDA conductance that is not blocked"),
         "flicker": Output("1", "SD over mean of the unblocked share within 20 ms"),
+        "depolarised": Output("1", "Share of cells that end too depolarised to fire"),
     },
     point_kb=60,
 )
@@ -61,6 +64,9 @@ def golgi_dendrite(
     cell = np.argsort(spikes, kind="stable")[layer.cells // 2]
     length = min(round(WINDOW_MS / WATCH_MS), len(times))
     windows = unblocked[: len(times) // length * length].reshape(-1, length, layer.cells)
+    firing = run["golgi_spike_cell"][run["golgi_spike_time_ms"] >= times[-length]]
+    depolarised = soma_mv[-length:].min(axis=0) > DEPOLARISED_MV
+    depolarised[firing] = False
     return {
         "time_ms": np.array(times),
         "dendrite_mv": dendrite_mv.mean(axis=1),
@@ -71,4 +77,5 @@ def golgi_dendrite(
         "mean_dendrite_mv": dendrite_mv.mean(dtype=float),
         "open_share": open_ns.sum() / bound_ns.sum() if bound_ns.any() else np.nan,
         "flicker": (windows.std(axis=1) / windows.mean(axis=1)).mean(dtype=float),
+        "depolarised": depolarised.mean(),
     }

@@ -48,13 +48,13 @@ def reached(*stores: xr.Dataset) -> Figure:
     title="The rates of single cells in each calibration",
 )
 def rates(*calibrations: xr.Dataset) -> Figure:
-    """The share of cells at each rate, from 300 ms on at 29.5 pA, over all seeds. The bar at the
-    left of each panel holds the cells below 2 Hz, and the numbers are the mean rates. At η = 0 a
+    """The share of cells at each rate, on a square-root scale, from 300 ms on at 29.5 pA. The bar
+    at the left of each panel holds the cells below 2 Hz, and the numbers are the mean rates. A
     silent Golgi cell may be one that is too depolarised to fire. Only `paper_cells` has the Golgi
     leak of the paper and no standing inhibition.
     """
     names = ("paper_cells", "timing", "no_tonic", "bursting", "physiological", "defaults")
-    drawn, axes = style.panels(len(names), 2, width=4.6, height=1.45, sharex=True, sharey=True)
+    drawn, axes = style.panels(len(names), 2, width=4.6, height=1.6, sharex=True, sharey=True)
     edges = np.array([_EDGES_HZ[0] / 2, _EDGES_HZ[0] / 2**0.5, *_EDGES_HZ])
     for row, name, runs in zip(axes, names, calibrations, strict=True):
         conditions = {"With the block": intact(runs), "η = 0": runs.sel(eta=0)}
@@ -69,7 +69,8 @@ def rates(*calibrations: xr.Dataset) -> Figure:
                 panel.stairs(100 * share, edges, color=colour, linewidth=1.3, label=text)
             panel.set_title(f"{name}: {cell.replace('golgi', 'Golgi')} cells", loc="left")
             panel.legend(loc="upper center", ncols=2, fontsize=8, columnspacing=1, borderpad=0)
-        row[0].set(ylabel="Cells (%)", ylim=(0, 125), yticks=[0, 50, 100])
+        row[0].set_yscale("function", functions=(lambda y: np.sqrt(abs(y)), np.square))
+        row[0].set(ylabel="Cells (%)", ylim=(0, 160), yticks=[0, 10, 50, 100])
     for panel in axes[-1]:
         panel.set(xscale="log", xlabel="Rate (Hz)")
         panel.set_xticks([2**0.25, 4, 16, 64, 256], ["< 2", "4", "16", "64", "256"])
@@ -82,7 +83,8 @@ def regimes(runs: xr.Dataset) -> Figure:
     """The commonest regime over seeds from 300 ms on, with the paper's cells. Numbers are the
     synchrony of the granule spikes: 1 if all fire together. The fit has seen only 29.5 and 31 pA,
     at 1.2 mM and without any block. The authors later reported an oscillation at a weak current
-    and high magnesium (lower right), and the sequence in the opposite corner.
+    and high magnesium (lower right), and the sequence in the opposite corner. At the weakest
+    current, sparse spikes alone can pass the test for a sequence.
     """
     drawn, ((axes,),) = style.panels(width=6, height=3.2)
     runs = runs.sortby(["cs_pa", "magnesium_mm"]).transpose("cs_pa", "magnesium_mm", ...)

@@ -35,7 +35,7 @@ _SYNAPSES = (
     ("US", "Basket/stellate\ncell", style.GREY, 0, "teaches", (4.0, 3.6)),
 )
 # The span of a single cell's trace, in ms.
-SHOWN_MS = slice(500, 560)
+SHOWN_MS = slice(200, 240)
 
 
 def _diagram(axes: Axes) -> None:
@@ -56,19 +56,21 @@ def _diagram(axes: Axes) -> None:
     axes.set_axis_off()
 
 
-@figure("cs_strength", title="The circuit")
-def circuit(spikes: xr.Dataset) -> Figure:
+@figure("cerebellum_dendrite", title="The circuit")
+def circuit(runs: xr.Dataset) -> Figure:
     """After the paper's figures 1 and 2. (a) The cell types and their synapses. The conditioned
     stimulus (CS) is a current, and the unconditioned one (US) only decides which weights change.
     NMDA channels are on the Golgi cell's dendrite. (b) The granule cells that excite one Golgi
-    cell of the first seed, and those that it inhibits. Parallel fibres run along the rows.
+    cell, and those that it inhibits, in the fit with the paper's cells. It is the cell of the
+    middle row that has most targets. Parallel fibres run along the rows.
     """
     drawn, ((left, right),) = style.panels(1, 2, width=4.8, height=3.6, width_ratios=(1.4, 1))
     _diagram(left)
-    given = spikes.attrs["parameters"]
+    given = runs.attrs["parameters"]
     layer = Layer(**{f.name: given[f.name] for f in dataclasses.fields(Layer) if f.name in given})
-    excitation, inhibition, *_ = build_network(layer, int(spikes["seed"][0]))
-    cell = layer.rows // 2 * layer.columns + layer.columns // 2
+    excitation, inhibition, *_ = build_network(layer, int(runs["seed"][0]))
+    middle = layer.rows // 2 * layer.columns + np.arange(layer.columns)
+    cell = middle[np.bincount(inhibition.source, minlength=layer.cells)[middle].argmax()]
     for cells, marker, colour, label in (
         (np.array([cell]), "s", "0.75", "The Golgi cell"),
         (excitation.source[excitation.target == cell], "o", style.BLUE, "Excite it"),
@@ -94,13 +96,15 @@ def dendrite(runs: xr.Dataset) -> Figure:
         for cs_pa in BOTH_PA:
             course = runs[name].sel(on_soma=False, cs_pa=cs_pa).isel(time_ms=slice(None, None, 8))
             curve(axes, course, "time_ms", COLOURS[cs_pa], label=f"{cs_pa:g} pA")
+    top[0].set(ylabel="Dendrite (mV)")
+    top[1].set(ylabel="NMDA conductance (nS)")
     top[0].legend(loc="lower right")
     places = {"On the soma": (True, style.GREY), "On the dendrite": (False, style.GREEN)}
     for label, (on_soma, colour) in places.items():
         cell = runs.sel(on_soma=on_soma, cs_pa=WEAK_PA, time_ms=SHOWN_MS).isel(seed=0)
         voltage.plot(cell["time_ms"], cell["cell_dendrite_mv"], color=colour, label=label)
         opened.plot(cell["time_ms"], cell["cell_open"], color=colour, label=label)
-    voltage.set(xlabel=TIME, ylabel="Voltage at the channels (mV)")
-    opened.set(xlabel=TIME, ylabel="Share not blocked", ylim=(0, 1.25), yticks=[0, 0.5, 1])
+    voltage.set(xlabel=TIME, ylabel="At the channels (mV)")
+    opened.set(xlabel=TIME, ylabel="Share not blocked", ylim=(0, 1))
     opened.legend(loc="upper right", ncols=2, borderaxespad=0)
     return style.letter_panels(drawn)
