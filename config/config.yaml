@@ -133,7 +133,7 @@ sweeps:
     <<: &ensemble
       points: calibrations/ensemble.csv
       labels: [fit]
-      fixed: {golgi_leak_mv: -55, tonic_gaba_ns: 0, dt_ms: 0.05}
+      fixed: {dt_ms: 0.05}
     seeds: 2
 
   # The voltage at the NMDA channels, on the dendrite and on the soma.

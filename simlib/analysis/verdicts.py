@@ -34,6 +34,8 @@ def finding(
 
 def points_at(found: Finding, cause: Literal["the paper", "our choices"], why: str) -> Finding:
     """Say where the evidence points, if the claim is not reproduced."""
+    if cause not in ("the paper", "our choices"):
+        raise ValueError(f"points_at: {cause!r} is not allowed ('the paper' or 'our choices')")
     if found.verdict != Verdict.NOT_REPRODUCED:
         return found
     return replace(found, measured=f"{found.measured}. The evidence points at {cause}: {why}")
@@ -45,11 +47,16 @@ def across_choices(found: Finding, others: Mapping[str, Verdict]) -> Finding:
     `others` names each such choice, as in "noise 0.15". If a verdict differs, the claim is
     qualitative where the direction holds with every choice, and otherwise undecided.
     """
+    for name, other in others.items():
+        if other not in list(Verdict):
+            raise TypeError(f"across_choices: {name!r} has {other!r} (allowed: a Verdict)")
     if not others:
         return replace(found, measured=f"{found.measured}; not tested with other choices")
     differing = {name: other for name, other in others.items() if other != found.verdict}
     if not differing:
-        return replace(found, measured=f"{found.measured}; the same with {', '.join(others)}")
+        return replace(
+            found, measured=f"{found.measured}; the same verdict with {', '.join(others)}"
+        )
     holds = {found.verdict, *differing.values()} <= {Verdict.REPRODUCED, Verdict.QUALITATIVE}
     changes = "; ".join(
         f"{kind} with {', '.join(name for name, other in differing.items() if other == kind)}"
@@ -69,6 +76,7 @@ class SeedRange(NamedTuple):
     low: float
     high: float
     n: int
+    undefined: int = 0
 
     def agrees(self, published: float, widest: float, rounding: float = 0.0) -> bool:
         """Say whether a paper's number lies in the range, and the range is at most `widest`.
@@ -83,9 +91,14 @@ class SeedRange(NamedTuple):
         """Return the text for the `uncertainty` column of a claim."""
         if self.n < 2:
             return f"no range from {self.n} seed{'' if self.n == 1 else 's'}"
+        if self.undefined > self.n // 20:
+            return f"no range, as {self.undefined} of {self.n} seeds have no value"
         low, high = (f"{end:z.{digits}f}".replace("inf", "∞") for end in (self.low, self.high))
         part = "all" if self.n < 20 else "the middle 90 % of"
-        return f"{low} to {high} {unit}".rstrip().replace("-", "−") + f" ({part} {self.n} seeds)"
+        seeds = f"{part} {self.n} seeds" + f", {self.undefined} with no value" * bool(
+            self.undefined
+        )
+        return f"{low} to {high} {unit}".rstrip().replace("-", "−") + f" ({seeds})"
 
 
 def seed_range(values: ArrayLike) -> SeedRange:
@@ -99,7 +112,7 @@ def seed_range(values: ArrayLike) -> SeedRange:
     median = float(np.median(known)) if known.size else math.nan
     spare = n // 20 - (n - known.size)
     low, high = (known[spare], known[-1 - spare]) if n and spare >= 0 else (-math.inf, math.inf)
-    return SeedRange(median, float(low), float(high), n)
+    return SeedRange(median, float(low), float(high), n, n - known.size)
 
 
 class Prediction(NamedTuple):
@@ -153,8 +166,8 @@ class Share(NamedTuple):
 
 
 def share(holds: ArrayLike) -> Share:
-    """Return the share of true values, one from each seed."""
-    flags = np.asarray(holds, dtype=bool).ravel()
+    """Return the share of true values, one from each seed. NaN counts as false."""
+    flags = np.nan_to_num(np.asarray(holds, dtype=float)).ravel() != 0
     hits, n = int(flags.sum()), flags.size
     low = float(betaincinv(hits, n - hits + 1, 0.025)) if hits else 0.0
     high = float(betaincinv(hits + 1, n - hits, 0.975)) if hits < n else 1.0

@@ -52,6 +52,21 @@ def test_a_verdict_that_turns_on_a_choice_says_so(main, other, expected):
     assert "noise 2" in found.measured
 
 
+def test_seeds_without_a_value_are_named_and_support_nothing():
+    assert share([np.nan, 1, 0, True]).hits == 1
+    assert "1 of 10 seeds have no value" in seed_range([*range(9), np.nan]).describe()
+    assert "1 with no value" in seed_range([*range(19), np.nan]).describe()
+
+
+def test_what_is_no_verdict_or_no_cause_is_refused():
+    found = finding(True, True, "")
+    for other in (True, found):
+        with pytest.raises(TypeError, match=r"'again' has .*allowed: a Verdict"):
+            across_choices(found, {"again": other})
+    with pytest.raises(ValueError, match="'teh paper' is not allowed"):
+        points_at(found, "teh paper", "")
+
+
 def test_only_a_failure_says_where_the_evidence_points():
     failed, held = (points_at(finding(x, x, "3 Hz"), "the paper", "why") for x in (False, True))
     assert failed.measured == "3 Hz. The evidence points at the paper: why"

@@ -104,7 +104,7 @@ def test_each_choice_is_judged_with_its_own_parameters(stores):
     choices = {"two": {"gamma": [3, 1]}, "five": {"gamma": [1, 2, 3, 4, 5], "system": "full"}}
     other = choice_store(plasticity, choices, {"beta": [0.1, 20]}, seeds=1)
     stores = stores | {"plasticity_beta_choices": other}
-    assert judge(PAPER, 2, stores).measured.endswith("the same with two, five")
+    assert judge(PAPER, 2, stores).measured.endswith("the same verdict with two, five")
     off = altered(stores, "plasticity_beta_choices", "weight", lambda w: w + (w.choice == "two"))
     assert judge(PAPER, 2, off).measured.endswith("but qualitative with two")
 

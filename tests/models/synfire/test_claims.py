@@ -234,7 +234,9 @@ def test_a_gain_that_turns_on_our_choices_says_so():
         others = choices(*runs, noise=[0.3, 0.4], inhibition_mv=[10, 5]).expand_dims(forms)
         return response.sharpening(timing(main).assign_attrs(parameters={"noise": 0.4}), others)
 
-    assert judged(0.5, 0.5, 0.5).measured.endswith("the same with noise 0.3, inhibition_mv 5")
+    assert judged(0.5, 0.5, 0.5).measured.endswith(
+        "the same verdict with noise 0.3, inhibition_mv 5"
+    )
     assert [judged(0.5, 0.5, gain).verdict for gain in (0.5, 0.2, -0.1)] == [YES, PARTLY, OPEN]
     assert "points at our choices" in judged(-0.1, -0.1, -0.1).measured
     assert "not tested with other choices" in response.sharpening(timing()).measured

@@ -1,5 +1,6 @@
 """What the cells of the granular layer do once the onset of the stimulus is over."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from simlib.model import Output, Param, model
@@ -9,6 +10,22 @@ from simlib.models.cerebellum.parameters import Layer
 
 # Single spikes stay apart under this smoothing, so it shows whether cells fire together.
 FINE_MS = 2.0
+
+
+@dataclass(frozen=True)
+class ObservedLayer(Layer):
+    """A layer, and the part of its trial that counts."""
+
+    from_ms: Annotated[
+        float, Param("ms", "Rates and rhythm count from here", "chosen", minimum=0)
+    ] = 300.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.from_ms >= self.duration_ms:
+            raise ValueError(
+                f"from_ms ({self.from_ms:g}) must be below duration_ms ({self.duration_ms:g})"
+            )
 
 
 @model(
@@ -25,22 +42,14 @@ FINE_MS = 2.0
     },
     point_kb=9,
 )
-def layer_state(
-    layer: Layer,
-    smoothing: Smoothing,
-    from_ms: Annotated[
-        float, Param("ms", "Rates and rhythm count from here", "chosen", minimum=0)
-    ] = 300.0,
-    seed: int = 0,
-) -> dict[str, Any]:
+def layer_state(layer: ObservedLayer, smoothing: Smoothing, seed: int = 0) -> dict[str, Any]:
     """The rate of each cell, and whether the layer oscillates or runs through a sequence."""
     import numpy as np
 
     from simlib.models.cerebellum.kernels.trial import run_trial
     from simlib.models.cerebellum.measures import patterns
 
-    if from_ms >= layer.duration_ms:
-        raise ValueError(f"from_ms ({from_ms:g}) must be below duration_ms ({layer.duration_ms:g})")
+    from_ms = layer.from_ms
     sizes.require_patterns(layer, min(smoothing.bin_ms, FINE_MS))
     run = run_trial(layer, seed)
     outputs: dict[str, Any] = {}
