@@ -53,7 +53,7 @@ def test_a_verdict_that_turns_on_a_choice_says_so(main, other, expected):
 
 
 def test_seeds_without_a_value_are_named_and_support_nothing():
-    assert share([np.nan, 1, 0, True]).hits == 1
+    assert share([np.nan, 1, 0, True]).hits == 2
     assert "1 of 10 seeds have no value" in seed_range([*range(9), np.nan]).describe()
     assert "1 with no value" in seed_range([*range(19), np.nan]).describe()
 
