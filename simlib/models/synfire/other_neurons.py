@@ -3,13 +3,12 @@
 Time is in ms, v in mV from rest, and currents in mV/ms, which is µA/cm² at 1 µF/cm².
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 from simlib.memory import require_memory
 from simlib.model import Param
-from simlib.models.synfire.parameters import SAMPLE_MS, Stimulus
+from simlib.models.synfire.parameters import SAMPLE_MS, Stimulus, require_whole_steps
 
 _SQUID = "Hodgkin and Huxley 1952"
 _NEURON_BYTES, _STEP_BYTES = 1000, 80
@@ -40,10 +39,7 @@ class Feedforward(Stimulus):
     dt_ms: Annotated[float, Param("ms", "Step", "chosen", above=0, maximum=0.1)] = 0.05
 
     def __post_init__(self) -> None:
-        if not math.isclose(self.steps_per_sample * self.dt_ms, SAMPLE_MS):
-            raise ValueError(
-                f"dt_ms ({self.dt_ms:g}) must divide {SAMPLE_MS} ms, as 0.1, 0.05 and 0.01 do"
-            )
+        require_whole_steps(self.dt_ms)
         if self.window_end_ms > self.end_ms:
             raise ValueError(
                 f"window_end_ms ({self.window_end_ms:g}) must be at most end_ms ({self.end_ms:g})"

@@ -33,6 +33,12 @@ PacketSpikes = Annotated[
 ]
 
 
+def require_whole_steps(dt_ms: float) -> None:
+    """Refuse a step of which no whole number fills a bin of a time course."""
+    if not math.isclose(round(SAMPLE_MS / dt_ms) * dt_ms, SAMPLE_MS):
+        raise ValueError(f"dt_ms ({dt_ms:g}) must divide {SAMPLE_MS} ms, as 0.1, 0.05 and 0.01 do")
+
+
 @dataclass(frozen=True)
 class Neuron:
     """A noisy Izhikevich neuron; by default the paper's resonator."""
@@ -53,10 +59,7 @@ class Neuron:
     def __post_init__(self) -> None:
         if self.c >= SUBTHRESHOLD_MV:
             raise ValueError(f"c ({self.c:g}) must be below {SUBTHRESHOLD_MV:g} mV")
-        if not math.isclose(self.steps_per_sample * self.dt_ms, SAMPLE_MS):
-            raise ValueError(
-                f"dt_ms ({self.dt_ms:g}) must divide {SAMPLE_MS} ms, as 0.1, 0.05 and 0.01 do"
-            )
+        require_whole_steps(self.dt_ms)
 
     @property
     def steps_per_sample(self) -> int:

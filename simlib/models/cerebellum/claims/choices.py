@@ -9,6 +9,9 @@ import xarray as xr
 from simlib.analysis.verdicts import across_choices, points_at
 from simlib.paper import Finding
 
+# The store of a sweep that a study may lack.
+OptionalSweep = xr.Dataset | None
+
 PAPER_CELLS = "the paper's cells"
 FITS = "the other good fits"
 # The paper gives its times in whole milliseconds.
@@ -24,7 +27,7 @@ def mean(values: xr.DataArray) -> xr.DataArray:
 def judged(
     judge: Callable[[xr.Dataset], Finding],
     main: xr.Dataset,
-    others: Mapping[str, xr.Dataset | None],
+    others: Mapping[str, OptionalSweep],
     why: str = _UNFITTED,
 ) -> Finding:
     """Judge `main`, and hold that against the `others` that the study has.
@@ -38,21 +41,19 @@ def judged(
 
 
 def clock_choices(
-    smoothings: xr.Dataset | None, paper_cells: xr.Dataset | None
-) -> dict[str, xr.Dataset | None]:
+    smoothings: OptionalSweep, paper_cells: OptionalSweep
+) -> dict[str, OptionalSweep]:
     """Return the runs of `clock_lag` under each other smoothing, and with the paper's cells."""
-    found: dict[str, xr.Dataset | None] = {PAPER_CELLS: paper_cells}
+    found: dict[str, OptionalSweep] = {PAPER_CELLS: paper_cells}
     if smoothings is not None:
         for ms in smoothings["smoothing_ms"].values:
             found[f"a smoothing of {ms:g} ms"] = smoothings.sel(smoothing_ms=ms)
     return found
 
 
-def pause_choices(
-    readouts: xr.Dataset | None, paper_cells: xr.Dataset | None
-) -> dict[str, xr.Dataset | None]:
+def pause_choices(readouts: OptionalSweep, paper_cells: OptionalSweep) -> dict[str, OptionalSweep]:
     """Return the runs of `eyeblink` with each other read-out, and with the paper's cells."""
-    found: dict[str, xr.Dataset | None] = {PAPER_CELLS: paper_cells}
+    found: dict[str, OptionalSweep] = {PAPER_CELLS: paper_cells}
     if readouts is not None:
         for point, name in enumerate(readouts["choice"].values):
             found[str(name)] = readouts.isel(point=point)

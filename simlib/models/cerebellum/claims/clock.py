@@ -5,7 +5,13 @@ from dataclasses import replace
 import xarray as xr
 
 from simlib.analysis.verdicts import seed_range, share, verdict
-from simlib.models.cerebellum.claims.choices import ROUNDING_MS, clock_choices, judged, mean
+from simlib.models.cerebellum.claims.choices import (
+    ROUNDING_MS,
+    OptionalSweep,
+    clock_choices,
+    judged,
+    mean,
+)
 from simlib.models.cerebellum.published import ABLATED_RIDGE, LAG_MS, RIDGE, STRONG_PA, WEAK_PA
 from simlib.models.cerebellum.readings import (
     BOTH_PA,
@@ -24,8 +30,6 @@ LOOSE_RIDGE = 0.8
 # The widest ranges of seeds that count as a test: half of the paper's lag, and a quarter of it.
 LAG_WIDTH_MS, NO_LAG_WIDTH_MS, RIDGE_WIDTH = 40.0, 20.0, 0.1
 CHOICES = ("cerebellum_smoothing", "cerebellum_paper_cells_lag")
-
-Others = xr.Dataset | None
 
 
 def _at_both(values: xr.DataArray, form: str) -> str:
@@ -69,7 +73,7 @@ def _bursts(lags: xr.Dataset) -> Finding:
     figure="rasters",
     fitted=True,
 )
-def bursts(lags: xr.Dataset, *others: Others) -> Finding:
+def bursts(lags: xr.Dataset, *others: OptionalSweep) -> Finding:
     """Synchrony below 0.2, and most cells pause twice for 3 times their median interval."""
     return judged(_bursts, lags, clock_choices(*others))
 
@@ -93,7 +97,7 @@ def _falls_steadily(runs: xr.Dataset) -> Finding:
     figure="similarity",
     fitted=True,
 )
-def no_recurrence(lags: xr.Dataset, *others: Others) -> Finding:
+def no_recurrence(lags: xr.Dataset, *others: OptionalSweep) -> Finding:
     """Mean rebound at most 0.1 of the fall, at both strengths (qualitative), and a late fall of
     at least 0.05, so that the pattern moves to the end (reproduced).
     """
@@ -122,7 +126,7 @@ def _faster_clock(lags: xr.Dataset) -> Finding:
     figure="clock",
     fitted=True,
 )
-def faster_clock(lags: xr.Dataset, *others: Others) -> Finding:
+def faster_clock(lags: xr.Dataset, *others: OptionalSweep) -> Finding:
     """Lag negative in most seeds and growing with the current (qualitative), with −79 ms in a
     range of seeds that is at most 40 ms wide (reproduced).
     """
@@ -138,7 +142,7 @@ def faster_clock(lags: xr.Dataset, *others: Others) -> Finding:
     figure="ablation",
     fitted=True,
 )
-def ablated_time_code(etas: xr.Dataset, *others: Others) -> Finding:
+def ablated_time_code(etas: xr.Dataset, *others: OptionalSweep) -> Finding:
     """As claim 2, at η = 0."""
     return judged(lambda runs: _falls_steadily(ablated(runs)), etas, clock_choices(*others))
 
@@ -165,7 +169,7 @@ def _no_lag(etas: xr.Dataset) -> Finding:
     figure="ablation",
     fitted=True,
 )
-def no_lag_without_block(etas: xr.Dataset, *others: Others) -> Finding:
+def no_lag_without_block(etas: xr.Dataset, *others: OptionalSweep) -> Finding:
     """Mean size of the lag at η = 0 below a quarter of that with the block (qualitative), with 0
     in a range of seeds that is at most 20 ms wide, and under a third of the stretch (reproduced).
     Undecided if the late fall is below 0.05.
@@ -194,7 +198,7 @@ def _decodable(decoding: xr.Dataset) -> Finding:
     own=True,
     fitted=True,
 )
-def decodable(decoding: xr.Dataset, paper_cells: Others) -> Finding:
+def decodable(decoding: xr.Dataset, paper_cells: OptionalSweep) -> Finding:
     """Error in the worst 100 ms at most 20 ms, averaged over seeds, at both strengths
     (qualitative: 50 ms).
     """
@@ -223,7 +227,7 @@ def _same_sequence(etas: xr.Dataset) -> Finding:
     figure="thresholded",
     fitted=True,
 )
-def ablated_ridge(etas: xr.Dataset, *others: Others) -> Finding:
+def ablated_ridge(etas: xr.Dataset, *others: OptionalSweep) -> Finding:
     """Mean peak of the ASI across strengths at least 0.8 (qualitative), with the median above 0.85
     or 0.85 in a range of seeds that is at most 0.1 wide (reproduced). Undecided if the late fall
     is below 0.05.
@@ -250,7 +254,7 @@ def _on_the_papers_scale(lags: xr.Dataset) -> Finding:
     figure="thresholded",
     fitted=True,
 )
-def ridge_height(lags: xr.Dataset, *others: Others) -> Finding:
+def ridge_height(lags: xr.Dataset, *others: OptionalSweep) -> Finding:
     """The ASI across strengths rises from below 0.79 to above it, so that the paper's threshold
     shows a band (qualitative), and its median peak is at most 0.86 (reproduced).
     """

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from simlib.analysis.verdicts import points_at, seed_range, share, verdict
-from simlib.models.cerebellum.claims.choices import FITS, judged
+from simlib.models.cerebellum.claims.choices import FITS, OptionalSweep, judged
 from simlib.models.cerebellum.goals import goals
 from simlib.models.cerebellum.parameters import MAGNESIUM_MM
 from simlib.models.cerebellum.published import LAG_MS, STRONG_PA, WEAK_PA
@@ -14,10 +14,8 @@ from simlib.paper import Finding, NotRun, Verdict, claim
 EQUAL_WITHIN = 0.03
 MIN_FLICKER_RATIO = 2.0
 
-Others = xr.Dataset | None
 
-
-def _as_seeds(fits: Others) -> Others:
+def _as_seeds(fits: OptionalSweep) -> OptionalSweep:
     """Let each fit stand for one seed."""
     return fits if fits is None else fits.rename(point="seed")
 
@@ -84,7 +82,7 @@ def _opens_further(runs: xr.Dataset) -> Finding:
     paper_value="stated in section 3.2",
     figure="dendrite",
 )
-def opens_further(runs: xr.Dataset, fits: Others) -> Finding:
+def opens_further(runs: xr.Dataset, fits: OptionalSweep) -> Finding:
     """Over the trial, the mean dendritic voltage and the share of the NMDA conductance that is not
     blocked are both higher at 31 pA, in most seeds.
     """
@@ -111,7 +109,7 @@ def _soma_flickers(runs: xr.Dataset) -> Finding:
     paper_value="stated in section 2.2",
     figure="dendrite",
 )
-def needs_the_dendrite(runs: xr.Dataset, fits: Others) -> Finding:
+def needs_the_dendrite(runs: xr.Dataset, fits: OptionalSweep) -> Finding:
     """In most seeds, the SD of the unblocked share within 20 ms, over its mean, is larger on the
     soma than on the dendrite (qualitative), and at least twice as large (reproduced).
     """
@@ -151,7 +149,7 @@ def _two_regimes(states: xr.Dataset) -> Finding:
     figure="regimes",
     own=True,
 )
-def two_regimes(states: xr.Dataset, fits: Others) -> Finding:
+def two_regimes(states: xr.Dataset, fits: OptionalSweep) -> Finding:
     """In most seeds there is a sequence and no oscillation from 29.5 pA up and 1.2 mM down, and
     more synchrony at some weaker current with more magnesium (qualitative), which amounts to an
     oscillation: a spike synchrony of 0.2 and a recurrence of 0.3 (reproduced).
@@ -170,7 +168,7 @@ def two_regimes(states: xr.Dataset, fits: Others) -> Finding:
     own=True,
     fitted=True,
 )
-def all_at_once(lags: Others, pauses: Others) -> Finding:
+def all_at_once(lags: OptionalSweep, pauses: OptionalSweep) -> Finding:
     """The lag grows with the current, and the medians over seeds meet all goals: a lag of
     −79 ± 10 ms; 40 % or more of cells pausing; at η = 0 a lag within 8 ms of zero, under a third
     of the stretch and a late fall of 0.05; a pause from 483 ± 50 ms for 266 ± 80, and 95 ± 30

@@ -3,7 +3,12 @@
 import xarray as xr
 
 from simlib.analysis.verdicts import seed_range, share, verdict
-from simlib.models.cerebellum.claims.choices import ROUNDING_MS, judged, pause_choices
+from simlib.models.cerebellum.claims.choices import (
+    ROUNDING_MS,
+    OptionalSweep,
+    judged,
+    pause_choices,
+)
 from simlib.models.cerebellum.published import ADVANCE_MS, DURATION_MS, ONSET_MS, US_MS, WEAK_PA
 from simlib.models.cerebellum.readings import (
     BOTH_PA,
@@ -18,8 +23,6 @@ from simlib.paper import Finding, NotRun, claim
 # The widest ranges of seeds that count as a test.
 ONSET_WIDTH_MS, LENGTH_WIDTH_MS, ADVANCE_WIDTH_MS = 100.0, 160.0, 60.0
 CHOICES = ("cerebellum_readouts", "cerebellum_paper_cells_pause")
-
-Others = xr.Dataset | None
 
 
 def _no_pause(controls: xr.Dataset) -> Finding:
@@ -43,7 +46,7 @@ def _no_pause(controls: xr.Dataset) -> Finding:
     figure="controls",
     fitted=True,
 )
-def no_pause_untrained(controls: xr.Dataset, *others: Others) -> Finding:
+def no_pause_untrained(controls: xr.Dataset, *others: OptionalSweep) -> Finding:
     """In most seeds, no gap of 3 times the median, or of 100 ms, at either strength."""
     return judged(_no_pause, controls, pause_choices(*others))
 
@@ -73,7 +76,7 @@ def _learned_pause(pauses: xr.Dataset) -> Finding:
     figure="traces",
     fitted=True,
 )
-def learned_pause(pauses: xr.Dataset, *others: Others) -> Finding:
+def learned_pause(pauses: xr.Dataset, *others: OptionalSweep) -> Finding:
     """Starts at 400–600 ms and covers the US in most seeds (qualitative), with the paper's onset
     and length in ranges of seeds that are at most 100 and 160 ms wide (reproduced). A pause that
     has not ended with the trial counts as endless.
@@ -100,7 +103,7 @@ def _earlier_pause(pauses: xr.Dataset) -> Finding:
     figure="pauses",
     fitted=True,
 )
-def earlier_pause(pauses: xr.Dataset, *others: Others) -> Finding:
+def earlier_pause(pauses: xr.Dataset, *others: OptionalSweep) -> Finding:
     """Earlier in most seeds (qualitative), with 95 ms in a range of seeds that is at most 60 ms
     wide (reproduced).
     """
@@ -130,7 +133,7 @@ def _follows_us(timing: xr.Dataset) -> Finding:
     figure="pauses",
     own=True,
 )
-def pause_follows_us(timing: xr.Dataset, paper_cells: Others) -> Finding:
+def pause_follows_us(timing: xr.Dataset, paper_cells: OptionalSweep) -> Finding:
     """Onsets in the order of the US in most seeds (qualitative), with a median slope of 0.8–1.2
     (reproduced).
     """
