@@ -67,10 +67,9 @@ PAPER = Paper(
     summary="A sheet of 1,024 granule and 1,024 Golgi cells turns a constant stimulus into a "
     "sequence of patterns, from which a Purkinje cell learns when to pause. The paper finds that a "
     "stronger stimulus speeds this clock up. It gives no synaptic strengths, so ours were "
-    "calibrated to its numbers on other seeds than those shown. Figures show the calibration "
-    "`timing`, which alters the paper's cells, unless they say that they use the paper's own. "
-    "Agreement in a claim marked as fitted therefore shows that the model can give that number, "
-    "not that it predicts it.",
+    "calibrated to its numbers on other seeds than those shown. Agreement in a claim marked as "
+    "fitted therefore shows that the model can give that number, not that it predicts it. Unless "
+    "a figure says that it has the paper's cells, it shows a calibration that alters them.",
     models={
         "cell_clamp": "entries.cell_clamp:cell_clamp",
         "granular_layer": "entries.granular_layer:granular_layer",
