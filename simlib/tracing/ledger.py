@@ -8,7 +8,7 @@ import json
 import os
 import stat
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +33,11 @@ class Entry(NamedTuple):
     # The model whose sandboxes get the file `original` in its place, or none if that is MISSING.
     hidden_from: str = ""
     original: str = MISSING
+
+    @property
+    def is_folder(self) -> bool:
+        """Whether the point made a folder."""
+        return self.size == _FOLDER
 
 
 class Ledger:
@@ -82,6 +87,23 @@ class Ledger:
         # A time in whole seconds does not show an edit within the same second.
         same_time = modified_ns == entry.modified_ns and (modified_ns % 10**9 or not entry.status)
         return entry if size < 0 or same_time or status_of(path) == entry.status else None
+
+    def settled_entry(self, path: str) -> Entry | None:
+        """Like `entry`, for a file that was just listed, and that other workers may be `replacing`.
+
+        Call `refresh` first. A file that has gone since keeps its last entry.
+        """
+        entry = self.entry(path)
+        if entry or path not in self._entries:
+            return entry
+        with self.replacing(path, shared=True):
+            self.refresh()
+            return self.entry(path) if os.path.lexists(path) else self._entries.get(path)
+
+    def replacing(self, path: str, *, shared: bool = False) -> AbstractContextManager[None]:
+        """Hold this while a file's new entry is recorded and the file is not yet in place."""
+        # A point may hold the lock of the path itself for as long as it runs.
+        return self._locks.briefly(f"entry {path}", shared=shared) if self._locks else nullcontext()
 
     def found_by(self, model: str, path: str) -> list[str]:
         """Return the states in which a model found a file that only points have changed since."""

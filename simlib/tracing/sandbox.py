@@ -55,22 +55,28 @@ def survey(
     The folders above are there too, so that "../data" is found. A file that the model itself has
     written is as it was before that, unless someone has changed it since. The folders of the
     `private` files are mirrored wherever they lie, so that those files can be written there.
+
+    Other workers write back files meanwhile, and tell the ledger first. So it is asked last.
     """
-    ledger.refresh()
+
+    def source_of(path: str) -> str:
+        """Return the file that has a path's content for this model, or "" if none has."""
+        entry = ledger.settled_entry(path)
+        if not entry or entry.hidden_from != model:
+            return path
+        if entry.original == MISSING:
+            return path if entry.is_folder and visible(path) else ""
+        return str(kept) if (kept := ledger.originals / entry.original).is_file() else path
 
     def visible(folder: str) -> list[tuple[os.DirEntry[str], str]]:
-        """Return each entry, with the file that has its content."""
-        found = []
-        for item in _listing(folder):
-            entry = ledger.entry(item.path)
-            if not entry or entry.hidden_from != model:
-                found.append((item, item.path))
-            elif entry.original != MISSING:
-                kept = ledger.originals / entry.original
-                found.append((item, str(kept) if kept.is_file() else item.path))
-            elif item.is_dir(follow_symlinks=False) and visible(item.path):
-                found.append((item, item.path))
-        return found
+        listed = _listing(folder)
+        ledger.refresh()
+        return [(item, source) for item in listed if (source := source_of(item.path))]
+
+    def copy_of(path: str, source: str) -> Item:
+        copy = _copy_of(source)
+        ledger.refresh()
+        return copy if (now := source_of(path)) in (source, "") else _copy_of(now)
 
     chain = [str(folder) for folder in (*reversed(Path(working_dir).parents), working_dir)]
     items = dict.fromkeys(chain, Item(FOLDER))
@@ -94,7 +100,7 @@ def survey(
                 elif item.is_file() and copies < _MOST_ENTRIES:
                     if os.stat(source).st_size > min(LARGEST_COPY_BYTES, room_bytes):
                         continue
-                    copy = _copy_of(source)
+                    copy = copy_of(item.path, source)
                     # A database has further files beside it, and locks that must be shared.
                     if not copy.content.startswith(_SQLITE_HEADER):
                         items[item.path] = copy

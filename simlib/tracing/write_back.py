@@ -184,7 +184,7 @@ class WriteBack:
         found = [self._sandbox.first_state(path)]
         if self._sandbox.surveyed.get(path) == Item(LINK) and not before:
             found = [status_of(path)]
-        with files.replacing(Path(path)) as new:
+        with self._ledger.replacing(path), files.replacing(Path(path)) as new:
             if os.path.islink(inside):
                 new.symlink_to(self._sandbox.real_path(os.readlink(inside)))
             else:

@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -11,6 +12,9 @@ import pytest
 
 from simlib.tracing import sandbox
 from simlib.tracing.ledger import Ledger
+from simlib.tracing.locks import WriteLocks
+from simlib.tracing.write_back import WriteBack
+from simlib.utils.hashing import MISSING
 from tests.project import wait_for
 
 
@@ -283,3 +287,55 @@ def test_a_file_that_grows_after_it_was_copied_is_not_written_back(tmp_path):
     mirror = sandbox.Sandbox(tmp_path / "mirror", surveyed)
     assert mirror.is_copy(str(log))
     assert mirror.scan().written == []
+
+
+@pytest.mark.parametrize("step", ["_listing", "_copy_of"])
+def test_a_worker_that_starts_while_another_writes_back_finds_the_users_files(
+    tmp_path, monkeypatch, step
+):
+    (folder := tmp_path / "study").mkdir()
+    (folder / "state.txt").write_text("the user's")
+    locks = WriteLocks(tmp_path)
+
+    def survey():
+        return sandbox.survey(str(folder), "results", Ledger(tmp_path, locks), "model")
+
+    first = sandbox.Sandbox(tmp_path / "mirror", survey())
+    inside = Path(first.root + str(folder))
+    (inside / "new").mkdir()
+    for name in ("state.txt", "new/out.txt"):
+        (inside / name).write_text("a point's")
+    write_back = WriteBack(first, Ledger(tmp_path, locks), locks, "model", [])
+    usual = getattr(sandbox, step)
+
+    def after_the_write_back(path):
+        if path.startswith(str(folder)):
+            monkeypatch.setattr(sandbox, step, usual)
+            write_back.finish(first.scan().written)
+        return usual(path)
+
+    monkeypatch.setattr(sandbox, step, after_the_write_back)
+    second = survey()
+    assert (folder / "new" / "out.txt").read_text() == "a point's"
+    assert second[str(folder / "state.txt")].content == b"the user's"
+    assert str(folder / "new") not in second
+
+
+def test_a_worker_that_starts_waits_for_a_file_that_is_being_replaced(tmp_path):
+    (path := tmp_path / "study" / "out.txt").parent.mkdir()
+    (new := tmp_path / "new").write_text("the second point's")
+    path.write_text("the first's")
+    ledger = Ledger(tmp_path, locks := WriteLocks(tmp_path))
+    ledger.record(str(path), None, "model", [], original=MISSING)
+    read, write = os.pipe()
+    if not (other_worker := os.fork()):
+        with ledger.replacing(str(path)):
+            ledger.record(str(path), None, "model", [], like=str(new), original=MISSING)
+            os.write(write, b".")
+            time.sleep(0.2)
+            new.replace(path)
+        os._exit(0)
+    os.read(read, 1)
+    surveyed = sandbox.survey(str(path.parent), "results", Ledger(tmp_path, locks), "model")
+    os.waitpid(other_worker, 0)
+    assert str(path) not in surveyed
