@@ -1,7 +1,6 @@
 """Run a sweep or a single point from Python."""
 
 import functools
-import importlib
 import os
 import re
 import warnings
@@ -23,14 +22,16 @@ from simlib.study.inherit import StudyContext
 from simlib.study.model_keys import MODEL_KEYS, parse_model, refuse_keys
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
+from simlib.utils import forked_process
 from simlib.utils.helper_processes import while_waiting
-from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.importing import import_quickly
 from simlib.utils.system import available_cores
 
 if TYPE_CHECKING:
     import xarray as xr
 
 ModelLike = str | Callable[..., Any]
+_NEEDED_LATER = ("simlib.scheduling.runner", "pandas", "xarray")
 
 
 class _NoSeed(int):
@@ -123,7 +124,8 @@ def run_sweep(
     if os.path.isfile(results_dir):
         raise StudyError(f"results_dir: {str(results_dir)!r} is a file (allowed: a folder)")
     settings = Settings(results_dir=str(results_dir), dask_scheduler=scheduler or "")
-    with while_waiting(functools.partial(_get_ready, settings, cores), _import_xarray):
+    forked_process.get_ready()
+    with while_waiting(*(functools.partial(import_quickly, module) for module in _NEEDED_LATER)):
         if model is None or isinstance(model, str | Path):
             named = {} if model is None else {"model": str(model)}
             loaded = parse_model(spec | named, Path(), built_in_models())
@@ -143,19 +145,16 @@ def run_sweep(
 
 
 def _run(sweep: Sweep, settings: Settings, cores: int, keep: bool) -> "xr.Dataset":
-    from simlib.backends.choice import start_workers
-
     store = Path(settings.results_dir, f"{sweep.name}.zarr").expanduser() if keep else None
     if store and (other := other_spelling(store)):
         raise StudyError(
             f"name: {sweep.name!r} would replace {store.with_name(other)}, as this disk ignores "
             "letter case; choose another name, or spell it the same"
         )
-    start_workers([sweep], settings, cores)
     from simlib.scheduling.runner import Runner
 
     runner = Runner(settings, cores)
-    runner.while_waiting = _import_xarray
+    runner.while_waiting = functools.partial(import_quickly, "xarray", *["numcodecs"] * keep)
     try:
         dataset = runner.dataset(sweep, store)
     finally:
@@ -163,19 +162,6 @@ def _run(sweep: Sweep, settings: Settings, cores: int, keep: bool) -> "xr.Datase
     from simlib.storage.saveable import saveable
 
     return saveable(dataset)
-
-
-def _get_ready(settings: Settings, cores: int) -> None:
-    from simlib.backends.choice import start_workers
-
-    start_workers(None, settings, cores)
-    with collecting_no_garbage():
-        importlib.import_module("simlib.scheduling.runner")
-
-
-def _import_xarray() -> None:
-    with collecting_no_garbage():
-        importlib.import_module("xarray")
 
 
 def evaluate(model: ModelLike, /, *, seed: int = _NO_SEED, **parameters: Any) -> Result:

@@ -31,8 +31,7 @@ class Backend(ABC):
     # Whether workers may have other versions of Python and its libraries than this process.
     remote = True
 
-    @abstractmethod
-    def start(self) -> None:
+    def start(self) -> None:  # noqa: B027
         """Get ready for batches. Any thread may call it, and more than once."""
 
     @abstractmethod

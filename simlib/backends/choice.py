@@ -1,14 +1,9 @@
-"""Choose the backend that a study's settings ask for, and start local workers early."""
+"""Choose the backend that a study's settings ask for."""
 
-import glob
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simlib.source.code import fingerprint_in
 from simlib.study.settings import Settings
-from simlib.study.sweep import Sweep
-from simlib.worker.pool import supervisors
 
 if TYPE_CHECKING:
     from simlib.backends.base import Backend
@@ -32,18 +27,3 @@ def make_backend(settings: Settings, cores: int, results_dir: Path) -> "Backend"
     from simlib.backends.jobqueue import QueueBackend
 
     return QueueBackend(settings, results_dir)
-
-
-def start_workers(sweeps: Sequence[Sweep] | None, settings: Settings, cores: int) -> None:
-    """Start local workers now, if some sweep's model has nothing at all in the cache.
-
-    They then start while this process imports its libraries. While the `sweeps` are not known, the
-    whole cache must be empty.
-    """
-    cache = glob.escape(str(settings.results_path / "cache"))
-    cached = {fingerprint_in(path) for path in glob.glob(f"{cache}/*")}
-    is_cold = not cached or any(cached.isdisjoint(s.model.code.fingerprints) for s in sweeps or ())
-    points = cores if sweeps is None else sum(sweep.size for sweep in sweeps)
-    if is_local(settings) and is_cold and points:
-        supervisors.capture_environment()
-        supervisors.warm_up(min(cores, 2, points))

@@ -35,10 +35,6 @@ class LocalBackend(Backend):
         self.cluster: Backend | None = None
         self._began = time.monotonic()
 
-    def start(self) -> None:
-        """Start the first supervisors; others start with their first batch."""
-        supervisors.warm_up(min(self.cores, 2))
-
     def workers(self, load: Workload) -> int:
         """Return the number of cores."""
         is_settled = time.monotonic() - self._began >= _SETTLING_SHARE * _WORTH_A_CLUSTER_S

@@ -23,6 +23,7 @@ from simlib.tracing.dependencies import PRIVATE, writer_name
 from simlib.tracing.ledger import Ledger
 from simlib.tracing.locks import WriteLocks
 from simlib.tracing.sandbox import survey
+from simlib.utils import forked_process
 from simlib.utils.ownership import is_simlib
 from simlib.worker.isolation import differing
 
@@ -135,6 +136,7 @@ class _Verifier:
                 Call(code, point, inputs, has_seed), surveyed, self._private, timeout_s, time_zone
             )
 
+        forked_process.get_ready()
         with closing(WriteLocks(state)) as locks:
             ledger, results_dir = Ledger(state, locks), os.path.realpath(self._results_dir)
             surveyed = None

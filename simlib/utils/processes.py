@@ -2,13 +2,12 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
 import uuid
 from collections.abc import Collection
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, Pipe
 
 from simlib.utils import system
 from simlib.utils.ownership import PACKAGE_ROOT
@@ -30,21 +29,21 @@ _KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHO
 _NO_ALLOCATOR_THREAD = {"JE_ARROW_MALLOC_CONF": "background_thread:false"}
 # Sets of text then have the same order in every process.
 _HASH_SEED = {"PYTHONHASHSEED": "6640"}
-# A launched process, and all that it starts, have the same value of this variable.
+# A launched process or a supervisor, and all that it starts, have the same value of this variable.
 MARK = "SIMLIB_SUPERVISOR"
 _BOOT = """
 import gc, sys
 gc.disable()
-module, descriptor, home, *path = sys.argv[1:]
+modules, descriptor, home, *path = sys.argv[1:]
 del sys.argv[1:]
 sys.path.insert(0, home)
 import simlib
 del sys.path[0]
-main = __import__(module, fromlist=["main"]).main
+first, *_ = [__import__(name, fromlist=["_"]) for name in modules.split()]
 sys.path[:] = path
 gc.freeze()
 gc.enable()
-main(int(descriptor))
+first.main(int(descriptor))
 """
 
 
@@ -66,28 +65,27 @@ def variables_for(cores: int) -> dict[str, str]:
 
 
 def launch(
-    module: str, mark: str = "", given: ProcessEnvironment | None = None
+    module: str, given: ProcessEnvironment | None = None, preloaded: Collection[str] = ()
 ) -> tuple["subprocess.Popen[bytes]", Connection]:
-    """Run `module.main(descriptor)`; return the process and the socket's other end.
+    """Run `module.main(descriptor)` in a new interpreter; return it and the socket's other end.
 
     The process has a group of its own. So it outlives Ctrl-C or a kill of its parent's group for
-    long enough to clean up, which it does when the socket closes. It and all that it starts
-    carry `mark` in their environment.
+    long enough to clean up, which it does when the socket closes. It imports `preloaded` before
+    it takes over the search path, on which a user's file may have the name of a library.
     """
     environment, path = given or process_environment()
-    ours, theirs = socket.socketpair()
+    ours, theirs = Pipe()
     with theirs:
-        arguments = [module, str(theirs.fileno()), _PACKAGE_PARENT, *path]
+        arguments = [" ".join([module, *preloaded]), str(theirs.fileno()), _PACKAGE_PARENT, *path]
         process = subprocess.Popen(
             [sys.executable, "-u", "-P", "-c", _BOOT, *arguments],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
-            env=environment | {MARK: mark or uuid.uuid4().hex},
+            env=environment | {MARK: uuid.uuid4().hex},
             process_group=0,
         )
-    ours.setblocking(True)
-    return process, Connection(ours.detach())
+    return process, ours
 
 
 def kill_marked(mark: str, spared: Collection[int] = ()) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from multiprocessing import reduction
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +128,7 @@ class ForkServerHandle:
     def new_process(self, wait: Wait) -> ProcessHandle:
         """Return a model process that has run no point."""
         server = self.server_process or self._start(wait)
-        ours, theirs = _pair()
+        ours, theirs = Pipe()
         with theirs:
             server.connection.send(Fork())
             reduction.send_handle(server.connection, theirs.fileno(), server.pid)
@@ -310,7 +310,7 @@ class ForkServerHandle:
                     path.unlink()
 
     def _fork_from_supervisor(self) -> ProcessHandle:
-        ours, theirs = _pair()
+        ours, theirs = Pipe()
         self._channel, their_channel = socket.socketpair() if self.tracer else (None, None)
         use_kernel = bool(self.tracer and not self.tracer.obstacle)
         if not (pid := os.fork()):
@@ -359,8 +359,3 @@ class ForkServerHandle:
         imported: ImportResult = process.ask(request, wait)
         self.printed.take()
         return imported
-
-
-def _pair() -> tuple[Connection, Connection]:
-    one, other = socket.socketpair()
-    return Connection(one.detach()), Connection(other.detach())

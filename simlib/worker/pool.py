@@ -2,24 +2,15 @@
 
 import atexit
 import os
-import subprocess
 import threading
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing.connection import Connection
 
-from simlib.utils.processes import (
-    ProcessEnvironment,
-    kill_marked,
-    launch,
-    process_environment,
-    variables_for,
-)
+from simlib.utils.forked_process import ForkedProcess
+from simlib.utils.processes import ProcessEnvironment, process_environment, variables_for
 from simlib.worker.messages import Batch, BatchResult, Interrupt, WorkerLost
 
-_CLOSE_S = 10.0
 # An idle supervisor holds its models in memory.
 _IDLE_S = 600.0
 
@@ -31,20 +22,9 @@ class SupervisorHandle:
     """
 
     def __init__(self, environment: ProcessEnvironment | None = None, cores: int = 1) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._connection: Connection | None = None
+        self._process: ForkedProcess | None = None
         self._sending = threading.Lock()
-        self._mark = uuid.uuid4().hex
         self.environment, self.cores = environment or process_environment(), cores
-
-    def start(self) -> Connection:
-        """Start the supervisor if it is not running, without waiting for it."""
-        if self._process is None or self._process.poll() is not None or not self._connection:
-            self.close()
-            variables, path = self.environment
-            given = variables | variables_for(self.cores), path
-            self._process, self._connection = launch("simlib.worker.supervisor", self._mark, given)
-        return self._connection
 
     def run(
         self,
@@ -56,11 +36,11 @@ class SupervisorHandle:
 
         `interim` gets any interim result. `fetch` gets a `ModelSpec` that is not on this disk.
         """
-        connection = self.start()
+        process = self._start()
         try:
             self._send(batch)
             while True:
-                answer = connection.recv()
+                answer = process.connection.recv()
                 if isinstance(answer, Exception):
                     break
                 if answer.lacks == "spec" and fetch and (content := fetch(batch.spec)):
@@ -83,34 +63,31 @@ class SupervisorHandle:
     def hang_up(self) -> None:
         """Tell the supervisor to end, without waiting for it."""
         with self._sending:
-            if self._connection:
-                self._connection.close()
-            self._connection = None
-
-    def disown(self) -> None:
-        """Let go of the supervisor in a fork, whose parent goes on using it."""
-        if self._connection:
-            self._connection.close()
-        self._connection = self._process = None
+            if self._process:
+                self._process.connection.close()
 
     def close(self) -> None:
         """End the supervisor and all below it."""
         self.hang_up()
         if process := self._process:
             self._process = None
-            try:
-                process.wait(_CLOSE_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
-            if process.returncode:
-                kill_marked(self._mark)
+            process.close()
+
+    def _start(self) -> ForkedProcess:
+        if (process := self._process) is None or process.has_ended:
+            self.close()
+            variables, path = self.environment
+            given = variables | variables_for(self.cores), path
+            process = ForkedProcess("simlib.worker.supervisor", given, cleans_up=True)
+            process.wait_for_start()
+            self._process = process
+        return process
 
     def _send(self, message: object) -> None:
         with self._sending:
-            if self._connection is None:
+            if (process := self._process) is None:
                 raise BrokenPipeError
-            self._connection.send(message)
+            process.connection.send(message)
 
 
 class SupervisorPool:
@@ -134,13 +111,6 @@ class SupervisorPool:
             for outdated in [each for each in self._idle if each.environment != self._environment]:
                 self._idle.remove(outdated)
                 outdated.close()
-
-    def warm_up(self, count: int) -> None:
-        """Have `count` supervisors running or starting."""
-        with self._lock:
-            while len(self._idle) + len(self._busy) < count:
-                self._idle.insert(0, SupervisorHandle(self._environment))
-                self._idle[0].start()
 
     def run_batch(
         self,
@@ -192,8 +162,6 @@ class SupervisorPool:
 
     def disown(self) -> None:
         """In a fork of this process, let go of the supervisors, which belong to the parent."""
-        for supervisor in (*self._idle, *self._busy):
-            supervisor.disown()
         self._lock, self._idle, self._busy = threading.Lock(), [], {}
 
 

@@ -8,7 +8,7 @@ import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from simlib.errors import RunError, SimlibError
 from simlib.storage.block import DamagedBlock
@@ -149,7 +149,7 @@ class Supervisor:
             server.close_connections()
 
 
-def main(descriptor: int) -> NoReturn:
+def main(descriptor: int) -> None:
     """Serve the worker at the other end of a socket."""
     worker = Connection(descriptor)
 
@@ -157,8 +157,6 @@ def main(descriptor: int) -> NoReturn:
         """Act as if the worker had gone, which is noticed at a moment that suits."""
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
 
-    signal.pthread_sigmask(signal.SIG_SETMASK, ())
     signal.signal(signal.SIGTERM, hang_up)
     system.adopt_orphans()
     Supervisor(worker).serve()
-    os._exit(0)

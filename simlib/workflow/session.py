@@ -11,13 +11,13 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
-from simlib.backends.choice import start_workers
+from simlib.backends.choice import is_local
 from simlib.errors import RunError, SimlibError, StudyError
 from simlib.scheduling.progress import Step
 from simlib.storage import outdated
 from simlib.study.study import StudySpec
 from simlib.study.textfile import note_defining_file
-from simlib.utils import files
+from simlib.utils import files, forked_process
 from simlib.utils.messages import erase_bar, say
 from simlib.worker.pool import supervisors
 from simlib.workflow import drawing, recording, stores
@@ -254,8 +254,8 @@ def prepare(arguments: Arguments, cores: int) -> None:
     supervisors.capture_environment(final=True)  # Snakemake is about to add to them.
     if not plan.report.stamp.exists():
         drawing.warm_up(own_code=bool(plan.study.settings.report))
-    due = [job.sweep for job in plan.sweeps.values() if not job.stamp.exists()]
-    start_workers(due, plan.study.settings, cores)
+    if is_local(plan.study.settings) and not all(j.stamp.exists() for j in plan.sweeps.values()):
+        forked_process.get_ready()
 
 
 def _steps(plan: Plan, due: Collection[Path]) -> dict[str, Step]:

@@ -55,10 +55,13 @@ def test_a_stopped_run_goes_on(project, undisturbed, send, number):
     assert len(project.calls()) <= POINTS + IN_FLIGHT + 3
 
 
-def test_a_killed_worker_costs_only_its_batch(project, undisturbed):
+@pytest.mark.parametrize("killed", ["supervisor", "interpreter"])
+def test_a_killed_worker_costs_only_its_batch(project, undisturbed, killed):
     process = start_midway(project)
     children = psutil.Process(process.pid).children()
-    next(child for child in children if "supervisor" in " ".join(child.cmdline())).kill()
+    (interpreter,) = (each for each in children if "supervisor" in " ".join(each.cmdline()))
+    supervisor = next(each for each in interpreter.children() if each.children())
+    {"supervisor": supervisor, "interpreter": interpreter}[killed].kill()
     finish(process)
     assert same(project, undisturbed)
     assert len(project.calls()) <= POINTS + IN_FLIGHT // 2
