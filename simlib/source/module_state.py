@@ -45,7 +45,7 @@ class ModuleState:
         self.checksums: dict[str, int] = {}
         self._modules, self._root, self._renewals = list(modules), function, 0
         self._memos: list[Any] = []
-        self._checks: list[tuple[int, str, Callable[[], bool]]] = []
+        self._checks: list[tuple[int, str | Callable[[], str], Callable[[], bool]]] = []
         self._pending: deque[tuple[str, Any]] = deque(
             ("", vars(module)) for module in self._modules
         )
@@ -79,7 +79,7 @@ class ModuleState:
         """Name something that has changed among the quick or the slow parts; "" if nothing has."""
         for _, name, same in self._slow if slow else self._quick:
             if not same():
-                return name
+                return name if isinstance(name, str) else name()
         return ""
 
     def remembered(self) -> int:
@@ -170,7 +170,12 @@ class ModuleState:
             saved[:] = mapping.values()
             return True
 
-        self._checks.append((len(saved), name or "a global variable", same))
+        def culprit() -> str:
+            now = _public(mapping)
+            keys = (key for key in now | before if now.get(key, now) is not before.get(key, before))
+            return next(map(repr, keys), "a global variable")
+
+        self._checks.append((len(saved), name or culprit, same))
         self._pending.extend((name or repr(key), value) for key, value in before.items())
 
     def _by_identity(self, name: str, items: Any) -> None:

@@ -1,7 +1,7 @@
-"""Let a model process take Brian2's symbolic solution of some equations from an earlier one.
+"""Let a model process take from an earlier one what Brian2 remembers only within a process.
 
-Solving can take seconds, and Brian2 remembers the result only within a process. That result is the
-text of an update step, which Brian2 goes on to compile as usual.
+That is the symbolic solution of some equations, which can take seconds, and what Brian2 finds out
+about the C compiler. A solution is the text of an update step, which Brian2 compiles as usual.
 """
 
 import functools
@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from brian2.codegen import cpp_prefs
 from brian2.codegen.runtime.cython_rt import CythonCodeObject
+from brian2.codegen.runtime.cython_rt.extension_manager import CythonExtensionManager
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.core.functions import DEFAULT_FUNCTIONS, Function
 from brian2.stateupdaters.exact import LinearStateUpdater
@@ -32,7 +34,11 @@ _PLAIN = (bool, int, float, str, type, type(None), np.generic, np.dtype, Dimensi
 def share_through(folder: Path) -> None:
     """From now on, keep what this process and its forks solve in a folder, and look there."""
     for kind in (LinearStateUpdater, ExplicitStateUpdater, ExponentialEulerStateUpdater):
-        kind.__call__ = _shared(kind, kind.__call__, folder)
+        kind.__call__ = _shared(kind.__call__, functools.partial(_solution_key, kind), folder)
+    # Each process would run the compiler once for each flag, and have setuptools name an ending.
+    test, ending = cpp_prefs._determine_flag_compatibility, CythonExtensionManager.so_ext.fget
+    cpp_prefs._determine_flag_compatibility = _shared(test, _flag_key, folder)
+    CythonExtensionManager.so_ext = property(_shared(ending, lambda manager: "ending", folder))
 
 
 @functools.cache
@@ -52,27 +58,36 @@ def get_ready() -> None:
             templates.get_template(name)
 
 
-def _shared(kind: type, solve: Callable[..., Any], folder: Path) -> Callable[..., Any]:
-    @functools.wraps(solve)
-    def look_or_solve(method: Any, *arguments: Any, **keywords: Any) -> Any:
+def _shared(compute: Callable[..., Any], key: Callable[..., object], folder: Path) -> Any:
+    """Wrap a function whose result is text or True. `key` raises if it must not be shared."""
+
+    @functools.wraps(compute)
+    def look_or_compute(*arguments: Any, **keywords: Any) -> Any:
         path = None
         with suppress(Exception):  # Brian2 will say what is wrong.
-            if type(method) is kind and not keywords:
-                path = folder / f"{_key(method, *arguments)}.brian2"
-                return pickle.loads(path.read_bytes())
+            path = folder / f"{digest(repr(key(*arguments, **keywords)).encode())}.brian2"
+            return pickle.loads(path.read_bytes())
         before = _global_generators()
-        code = solve(method, *arguments, **keywords)
+        result = compute(*arguments, **keywords)
         # A point that skipped a solution which draws numbers would go on with other ones.
-        if path and isinstance(code, str) and _global_generators() == before:
+        if path and (result is True or isinstance(result, str)) and _global_generators() == before:
             with suppress(OSError):
-                path.write_bytes(pickle.dumps(code))
-        return code
+                path.write_bytes(pickle.dumps(result))
+        return result
 
-    return look_or_solve
+    return look_or_compute
 
 
-def _key(method: Any, equations: Any, variables: Any, options: Any = None) -> str:
-    """Return a hash of what Brian2's own cache goes by, and of the time step."""
+def _flag_key(compiler: Any, flag: str) -> object:
+    return type(compiler), vars(compiler), flag, dict(os.environ)
+
+
+def _solution_key(
+    kind: type, method: Any, equations: Any, variables: Any, options: Any = None, /
+) -> object:
+    """Return what Brian2's own cache goes by, and the time step."""
+    if type(method) is not kind:
+        raise TypeError("a subclass may depend on anything")
     dt = float(variables["dt"].get_value()[0])
     parts = [repr(method), repr(options), dt]
     for equation in equations.values():
@@ -82,7 +97,7 @@ def _key(method: Any, equations: Any, variables: Any, options: Any = None) -> st
         if isinstance(variable, Function):
             is_default = DEFAULT_FUNCTIONS.get(name) is variable
             parts += [is_default, variable.sympy_func, variable.is_locally_constant(dt)]
-    return digest(repr(parts).encode())
+    return parts
 
 
 def _attributes(item: Any) -> list[tuple[str, Any]]:
