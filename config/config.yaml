@@ -14,7 +14,7 @@ sweeps:
     model: granular_layer
     <<: &calibrated
       fixed_from: calibrations/timing.yaml  # made by calibration.yaml, on other seeds
-      fixed: &fast {scheme: multirate}
+      fixed: &fast {scheme: multirate, compact: true}
       seeds: 20
     grid: &strengths
       cs_pa: {start: 29.5, stop: 31, step: 0.5}
@@ -111,7 +111,7 @@ sweeps:
     model: clock_lag
     <<: &paper_cells
       fixed_from: calibrations/paper_cells.yaml
-      fixed: {golgi_spikes: false}
+      fixed: {compact: true}
       seeds: 20
     grid: {cs_pa: [29.5, 30.25, 31], eta: [0.5207, 0]}
   cerebellum_paper_cells_pause:

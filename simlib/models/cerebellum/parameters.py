@@ -88,9 +88,9 @@ class Layer:
     gaba_mv: Annotated[float, _voltage("GABA reversal", MAEX)] = -70.0
 
     scheme: Scheme = "uniform"
-    golgi_spikes: Annotated[
-        bool, Param("", "Return the Golgi spikes, which no measure needs", "chosen")
-    ] = True
+    compact: Annotated[
+        bool, Param("", "Round granule spikes to their step, and only count Golgi spikes", "chosen")
+    ] = False
 
     def __post_init__(self) -> None:
         for receptor in ("ampa", "nmda", "gaba"):

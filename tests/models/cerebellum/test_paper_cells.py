@@ -42,10 +42,27 @@ def test_the_rates_of_single_cells_count_their_late_spikes():
     assert state["golgi_rate_hz"] > 50
 
 
-def test_a_run_without_its_golgi_spikes_is_otherwise_the_same():
-    whole, part = layer("granular_layer"), layer("granular_layer", golgi_spikes=False)
-    assert whole.keys() - part.keys() == {"golgi_spike_time_ms", "golgi_spike_cell"}
+@pytest.mark.parametrize("dt_ms", [0.025, 0.03])
+def test_a_compact_run_keeps_each_spike_in_its_step_and_its_millisecond(dt_ms):
+    whole, part = (layer("granular_layer", dt_ms=dt_ms, compact=on) for on in (False, True))
+    exact, rounded = whole["granule_spike_time_ms"], part.pop("granule_spike_time_ms")
+    assert np.unique(rounded).size < np.unique(exact).size
+    assert np.abs(rounded - exact).max() < 0.51 * dt_ms
+    assert np.array_equal(np.floor(rounded), np.floor(exact))
+    assert np.diff(rounded).min() >= 0
+    counts = np.histogram(whole["golgi_spike_time_ms"], np.arange(1001))[0]
+    assert np.array_equal(part.pop("golgi_spike_count"), counts)
     assert all(np.array_equal(part[name], whole[name]) for name in part)
+    assert "golgi_spike_cell" not in part
+
+
+@pytest.mark.parametrize(
+    ("model", "output"), [("clock_lag", "asi"), ("eyeblink", "purkinje_spike_time_ms")]
+)
+def test_compact_runs_give_the_same_measures(model, output):
+    whole, part = (layer(model, dt_ms=0.025, cs_pa=31, compact=on)[output] for on in (False, True))
+    assert whole.size
+    np.testing.assert_array_equal(part, whole)
 
 
 def test_the_control_has_the_conductance_of_the_intact_layer():

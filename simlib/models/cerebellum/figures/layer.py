@@ -52,9 +52,12 @@ def rasters(spikes: xr.Dataset) -> Figure:
         time, cell = run["granule_spike_time_ms"].values, run["granule_spike_cell"].values
         top.eventplot([time[cell == one] for one in shown], color=COLOURS[cs_pa], linewidths=0.8)
         top.set(title=f"{cs_pa:g} pA", ylabel="Granule cell", yticks=range(0, shown.size, 5))
-        for name, colour in (("granule", COLOURS[cs_pa]), ("golgi", style.GREY)):
-            rate_hz = _smoothed_hz(run[f"{name}_spike_time_ms"].values, time_ms) / size
-            bottom.plot(time_ms, rate_hz, color=colour, label=name.title())
+        if "golgi_spike_count" in run:
+            golgi = np.repeat(time_ms, run["golgi_spike_count"].values.astype(int))
+        else:
+            golgi = run["golgi_spike_time_ms"].values
+        for name, own, colour in (("Granule", time, COLOURS[cs_pa]), ("Golgi", golgi, style.GREY)):
+            bottom.plot(time_ms, _smoothed_hz(own, time_ms) / size, color=colour, label=name)
         bottom.set(xlabel=TIME, ylabel="Mean rate (Hz)")
         bottom.legend(loc="upper right", ncols=2)
     return style.letter_panels(drawn)
