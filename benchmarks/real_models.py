@@ -4,11 +4,15 @@ Each time is the wall time of a new process with two workers, in an empty folder
 results. simlib's first, middle and last values must equal those of direct calls in fresh processes.
 The others' need not: their points share a process, and with it any generator.
 
+The time *outside calls* is the wall time less each worker's share of the model's calls. It shows
+what a contender costs even when the machine's speed drifts between runs.
+
     python -m benchmarks.real_models --models numba jax --lengths short --contenders pool simlib
 """
 
 import argparse
 import json
+import math
 import os
 import pickle
 import shutil
@@ -22,9 +26,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.peer_runner import ROOT, SCRIPTS, Figures, print_figures, run_command
+from simlib.scheduling.logs import TIME_RECORD
 
 PYTHON = ROOT / ".venv-simulators" / "bin" / "python"
-WORKERS = 2
+WORKERS, ROUNDS = 2, 3
 CONTENDERS = ("pool", "joblib", "simlib")
 # As multiples of a model's `points`.
 LENGTHS = {"short": 1, "long": 6}
@@ -42,7 +47,7 @@ class Model(NamedTuple):
 
 MODELS = {
     "brian2_numpy": Model("brian2_network", 24, {"target": "numpy"}),
-    "brian2_cython": Model("brian2_network", 24, {"target": "cython"}),
+    "brian2_cython": Model("brian2_network", 40, {"target": "cython"}),
     "neuron": Model("neuron_cell", 100),
     "nest": Model("nest_network", 40),
     "numba": Model("numba_network", 110),
@@ -51,9 +56,10 @@ MODELS = {
 
 
 class Run(NamedTuple):
-    """The wall time of a process, and what it gave for each point."""
+    """The wall time of a process, the part of it outside calls, and each point's result."""
 
     wall_s: float
+    outside_calls_s: float
     results: list[dict[str, Any]]
 
 
@@ -61,9 +67,9 @@ def measure(
     models: Sequence[str] = tuple(MODELS),
     lengths: Sequence[str] = tuple(LENGTHS),
     contenders: Sequence[str] = CONTENDERS,
-    rounds: int = 1,
+    rounds: int = ROUNDS,
 ) -> Figures:
-    """Return the median wall times, and their ratios to the pool's."""
+    """Return the medians of the times, and of each round's ratios to the pool's."""
     if not PYTHON.exists():
         raise RuntimeError(f"{PYTHON} is missing; `make bench` installs the simulators there")
     figures: Figures = {"workers": WORKERS}
@@ -74,18 +80,22 @@ def measure(
         for length in lengths:
             count, label = model.points * LENGTHS[length], f"{name}_{length}"
             drives = [round(1 + i / count, 6) for i in range(count - 1)] + [2.0]
-            seconds: dict[str, list[float]] = {contender: [] for contender in contenders}
+            runs: dict[str, list[Run]] = {contender: [] for contender in contenders}
             for contender in [*contenders] * rounds:
-                run = _run(contender, model, drives)
-                seconds[contender].append(run.wall_s)
+                runs[contender].append(run := _run(contender, model, drives))
                 if contender == "simlib":
                     _check(label, dict(zip(drives, run.results, strict=True)), direct)
-            medians = {contender: statistics.median(s) for contender, s in seconds.items()}
             figures[f"{label}_points"] = count
-            for contender, median in medians.items():
-                figures[f"{label}_{contender}_s"] = median
-                if contender != "pool" and "pool" in medians:
-                    figures[f"{label}_{contender}_over_pool"] = median / medians["pool"]
+            for contender, own in runs.items():
+                walls_s, prefix = np.array([run.wall_s for run in own]), f"{label}_{contender}"
+                figures[f"{prefix}_s"] = float(np.median(walls_s))
+                if contender != "joblib":
+                    outside_s = statistics.median(run.outside_calls_s for run in own)
+                    figures[f"{prefix}_outside_calls_s"] = outside_s
+                if contender != "pool" and "pool" in runs:
+                    ratios = walls_s / [run.wall_s for run in runs["pool"]]
+                    figures[f"{prefix}_over_pool"] = float(np.median(ratios))
+                    figures[f"{prefix}_rounds"] = " ".join(f"{ratio:.2f}" for ratio in ratios)
     return figures
 
 
@@ -99,7 +109,11 @@ def _run(contender: str, model: Model, drives: list[float]) -> Run:
         start = time.perf_counter()
         run_command(command, folder, SIMLIB_SCRATCH=os.path.join(temporary, "scratch"))
         wall_s = time.perf_counter() - start
-        return Run(wall_s, pickle.loads((folder / "results.pickle").read_bytes()))
+        results = pickle.loads((folder / "results.pickle").read_bytes())
+        calls_s = sum(result.pop("call_s", 0.0) for result in results)
+        for log in folder.glob("results/logs/*/*.times"):
+            calls_s += float(np.fromfile(log, TIME_RECORD)["time_s"].sum())
+        return Run(wall_s, wall_s - calls_s / WORKERS if calls_s else math.nan, results)
 
 
 def _check(label: str, swept: dict[float, Any], direct: dict[float, Any]) -> None:
@@ -115,5 +129,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     for option, choices in (("models", MODELS), ("lengths", LENGTHS), ("contenders", CONTENDERS)):
         parser.add_argument(f"--{option}", nargs="+", choices=choices, default=list(choices))
-    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
     print_figures(measure(**vars(parser.parse_args())))

@@ -9,6 +9,7 @@ import json
 import os
 import pickle
 import sys
+import time
 from pathlib import Path
 
 SWEEP = json.loads(Path("sweep.json").read_text())
@@ -37,8 +38,9 @@ def pool():
 
 
 def call(drive):
-    """Call the model in a worker of the pool."""
-    return model()(drive)
+    """Call the model in a worker of the pool, and time the call."""
+    simulate, start = model(), time.perf_counter()
+    return simulate(drive) | {"call_s": time.perf_counter() - start}
 
 
 def joblib():

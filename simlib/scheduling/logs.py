@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 # What one run keeps for one sweep, of its successful points and again of its failed ones.
 SWEEP_BYTES = 50_000_000
 # The records of the files *.times.
-_TIME = np.dtype([("key", KEY_TYPE), ("time_s", "<f4"), ("block", "<u4")])
+TIME_RECORD = np.dtype([("key", KEY_TYPE), ("time_s", "<f4"), ("block", "<u4")])
 # A model's output must not steer the terminal.
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -82,7 +82,7 @@ class LogWriter:
         sweep, lines = request.options.sweep, []
         model = request.state.cache.folder.name
         blocks: dict[int, str] = {}
-        tags = np.zeros(len(positions), _TIME["block"])
+        tags = np.zeros(len(positions), TIME_RECORD["block"])
         for saved in result.saved:
             block = f"{model}/{Path(saved.path).name or file_name(saved.content)}"
             blocks |= dict.fromkeys(saved.indices, block)
@@ -100,7 +100,7 @@ class LogWriter:
                 say(f"{sweep}: its points have printed so much that no more of it is kept.")
         name = re.sub(r"\W", "_", sweep)[:60]
         _append(request.options.log_folder / f"{self._run}-{name}.jsonl", "".join(lines).encode())
-        times = np.empty(len(result.times_s), _TIME)
+        times = np.empty(len(result.times_s), TIME_RECORD)
         times["key"] = request.keys[positions[list(result.times_s)]]
         times["time_s"] = list(result.times_s.values())
         times["block"] = tags[list(result.times_s)]
@@ -155,7 +155,7 @@ class PointLogs:
         tags = np.array([_tag(block) if block else 0 for block in self._blocks])[self._numbers]
         for path in sorted(self._folder.glob("*.times")):
             # A killed run may leave part of a record.
-            records = np.fromfile(path, _TIME, path.stat().st_size // _TIME.itemsize)
+            records = np.fromfile(path, TIME_RECORD, path.stat().st_size // TIME_RECORD.itemsize)
             rows = index.find(records["key"])[1]
             records, rows = records[rows >= 0], rows[rows >= 0]
             owned = records["block"] == tags[rows]

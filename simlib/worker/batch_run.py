@@ -166,6 +166,8 @@ class BatchRun:
         self._reuse.record(ran, is_fresh, self._runner.fork_s)
         if self._server.import_differs.startswith(GENERATOR):
             self._reuse.forbidden = f"each import seeds {self._server.import_differs} anew"
+        elif self._server.seeds_numba:
+            self._reuse.forbidden = "the import seeds numba's generator"
         if ran.culprit_unknown:
             self._decide(f"repeating {count(ran.count, 'point')}, as one changed {ran.changed}")
             self._waiting.extendleft(reversed(indices))

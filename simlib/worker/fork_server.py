@@ -105,6 +105,8 @@ class ForkServerHandle:
         self._shared = Shared.MODEL if self.tracer else Shared.GENERAL_LIBRARIES
         # The name of a value in which one import of the model differs from another, or "".
         self.import_differs = ""
+        # The import seeds the generator inside numba's code, which each point must find so.
+        self.seeds_numba = False
         # The last import on this worker, and what the last one in a model process brought in.
         self._last_import: ImportRecord | None = None
         self._imported_by_fork: list[str] = []
@@ -277,6 +279,8 @@ class ForkServerHandle:
         elif not record.numba_generators & earlier.numba_generators:
             self._last_import = None
             return True
+        else:
+            self.seeds_numba = True
         self._shared, self._last_import = Shared.LEADING_IMPORTS, None
         return False
 

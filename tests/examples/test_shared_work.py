@@ -41,6 +41,19 @@ def simulate(k):
     G = float(k)
     return [float(scaled(2.0))], any(misses)
 """
+# A flag that fails is tested again, so that each point gets Brian2's warning.
+FLAGS = """
+from brian2 import prefs
+from brian2.codegen.cpp_prefs import get_compiler_and_args
+import sys
+prefs.codegen.cpp.extra_compile_args = ["-w", "-no-such-flag", "-O3"]
+
+def f(k: int = 0):
+    started = []
+    sys.addaudithook(lambda event, given: event == "subprocess.Popen" and started.append(given[1]))
+    flags = " ".join(get_compiler_and_args()[1])
+    return {"flags": flags, "compilations": sum("flag_test" in str(each) for each in started)}
+"""
 TAIL = """
 import os as system
 IMPORTED_BY = str(system.getpid())
@@ -64,3 +77,13 @@ def test_points_equal_direct_calls(tmp_path, monkeypatch, library, text, imports
     direct = [json.loads(subprocess.check_output(command)) for command in commands]
     assert found.y.values.tolist() == direct * 2
     assert (found.work.sum(), len(set(found.imported_by.values.tolist()))) == (3, imports)
+
+
+def test_brian2_tests_a_compilers_flags_in_one_point_only(tmp_path, monkeypatch):
+    if not importlib.util.find_spec("brian2"):
+        pytest.skip("brian2 is not installed")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.py").write_text(FLAGS)
+    found = simlib.run_sweep("m.py:f", grid={"k": range(4)}, cores=1, isolate=True)
+    assert set(found["flags"].values.tolist()) == {"-w -O3"}
+    assert sorted(found.compilations.values.tolist()) == [1, 1, 1, 3]

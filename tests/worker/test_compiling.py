@@ -127,6 +127,14 @@ def test_a_seed_inside_compiled_code_holds(folder):
     assert run(folder, SEEDED).y.values.tolist() == [direct(0)] * 4
 
 
+def test_such_a_seed_rules_out_reusing_a_process(folder, decisions):
+    (folder / "constants.py").touch()
+    (folder / "m.py").write_text(HEAD + SEEDED + TAIL)
+    found = simlib.run_sweep("m.py:f", grid={"k": range(8)}, cores=1)
+    assert found.y.values.tolist() == [direct(0)] * 8
+    assert "reused a process" not in decisions()
+
+
 def test_a_file_that_runs_again_compiles_only_what_differs(folder):
     found = run(folder, UNSEEDED).y.values
     assert not found[:, :3].any()

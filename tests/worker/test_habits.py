@@ -46,6 +46,11 @@ def test_so_does_one_whose_processes_would_be_used_again(sweep, decisions, model
     assert re.search("reused a process|fresh process: a point changed", decisions())
 
 
+def test_the_global_that_a_point_rebinds_is_named(sweep, capfd):
+    sweep("rebinds_a_global", SMALL_SWEEP + 1)
+    assert "a point changes 'CALLS'" in capfd.readouterr().err
+
+
 @pytest.mark.slow
 def test_a_trace_that_lasts_for_one_point_is_found_by_repeating_some(sweep, decisions):
     found = sweep("sets_a_librarys_option_for_one_point", 6000)
