@@ -30,6 +30,7 @@ _PRELOADED = (
     "simlib.worker.supervisor",
 )
 _CLOSE_S = 10.0
+_MOST_DESCRIPTORS = 8
 
 
 class _Request(NamedTuple):
@@ -38,7 +39,6 @@ class _Request(NamedTuple):
     folder: str
     # Only a fork that cleans up after itself has a mark of its own.
     mark: str
-    descriptors: int
 
 
 class _Interpreter:
@@ -49,6 +49,18 @@ class _Interpreter:
         self.forks: set[ForkedProcess] = set()
         self.is_kept = False
         self._process, self.connection = processes.launch(__name__, environment, _PRELOADED)
+
+    def send(self, request: _Request, descriptors: list[int]) -> None:
+        with socket.socket(fileno=os.dup(self.connection.fileno())) as ours:
+            ours.setblocking(True)  # Despite any `socket.setdefaulttimeout`.
+            try:
+                self.connection.send(request)
+                socket.send_fds(ours, [b"."], descriptors)
+            except ConnectionError:
+                pass  # `wait_for_start` will find that it has ended.
+            except BaseException:  # After half a request, it would misread all others.
+                ours.shutdown(socket.SHUT_RDWR)
+                raise
 
     def close(self) -> None:
         self.connection.close()
@@ -93,12 +105,7 @@ class ForkedProcess:
         with _lock:
             self._interpreter = _interpreter_for(environment)
             self._interpreter.forks.add(self)
-            requests = self._interpreter.connection
-            with suppress(ConnectionError):  # `wait_for_start` will find that it has ended.
-                requests.send(_Request(module, environment[1], folder, self._mark, len(sent)))
-                with socket.socket(fileno=os.dup(requests.fileno())) as ours:
-                    ours.setblocking(True)  # Despite any `socket.setdefaulttimeout`.
-                    socket.send_fds(ours, [b"."], sent)
+            self._interpreter.send(_Request(module, environment[1], folder, self._mark), sent)
 
     @property
     def has_ended(self) -> bool:
@@ -189,7 +196,9 @@ def main(descriptor: int) -> NoReturn:
         while True:
             request: _Request = requests.recv()
             with socket.socket(fileno=os.dup(descriptor)) as ours:
-                descriptors = socket.recv_fds(ours, 1, request.descriptors)[1]
+                descriptors = socket.recv_fds(ours, 1, _MOST_DESCRIPTORS)[1]
+            if not descriptors:
+                raise EOFError
             if not (pid := os.fork()):
                 requests.close()
                 _run(request, descriptors)
