@@ -14,7 +14,7 @@ from simlib.compat.renamed import OldNames
 from simlib.errors import StudyError
 from simlib.model import Output, Param, Result, Run, model
 from simlib.paper import Finding, NotRun, Verdict, claim, figure
-from simlib.utils.importing import import_quickly
+from simlib.utils.importing import import_whole
 from simlib.version import VERSION
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ sys.meta_path.insert(0, OldNames())
 def __getattr__(name: str) -> object:
     if name not in _LATE:
         raise AttributeError(f"module 'simlib' has no attribute {name!r}")
-    import_quickly(_LATE[name])
+    import_whole(_LATE[name])
     return getattr(importlib.import_module(_LATE[name]), name)
 
 

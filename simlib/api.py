@@ -24,14 +24,15 @@ from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep, check_name, parse_sweep
 from simlib.utils import forked_process
 from simlib.utils.helper_processes import while_waiting
-from simlib.utils.importing import import_quickly
+from simlib.utils.importing import import_whole
 from simlib.utils.system import available_cores
 
 if TYPE_CHECKING:
     import xarray as xr
 
 ModelLike = str | Callable[..., Any]
-_NEEDED_LATER = ("simlib.scheduling.runner", "pandas", "xarray")
+_RUNNER = "simlib.scheduling.runner"
+_NEEDED_LATER = (_RUNNER, "pandas", "xarray")
 
 
 class _NoSeed(int):
@@ -125,13 +126,14 @@ def run_sweep(
         raise StudyError(f"results_dir: {str(results_dir)!r} is a file (allowed: a folder)")
     settings = Settings(results_dir=str(results_dir), dask_scheduler=scheduler or "")
     forked_process.get_ready()
-    with while_waiting(*(functools.partial(import_quickly, module) for module in _NEEDED_LATER)):
+    with while_waiting(*(functools.partial(import_whole, module) for module in _NEEDED_LATER)):
         if model is None or isinstance(model, str | Path):
             named = {} if model is None else {"model": str(model)}
             loaded = parse_model(spec | named, Path(), built_in_models())
         else:
             refuse_keys(spec, MODEL_KEYS, "a function that is given as an object")
             loaded = load_function(model)
+    import_whole(_RUNNER)
     context = StudyContext(built_in_models(), results_dir=Path(results_dir).expanduser())
     sweep = parse_sweep(
         name or re.sub(r"[^\w-]", "_", loaded.code.function), spec, loaded, Path(), context
@@ -154,7 +156,7 @@ def _run(sweep: Sweep, settings: Settings, cores: int, keep: bool) -> "xr.Datase
     from simlib.scheduling.runner import Runner
 
     runner = Runner(settings, cores)
-    runner.while_waiting = functools.partial(import_quickly, "xarray", *["numcodecs"] * keep)
+    runner.while_waiting = functools.partial(import_whole, "xarray", *["numcodecs"] * keep)
     try:
         dataset = runner.dataset(sweep, store)
     finally:

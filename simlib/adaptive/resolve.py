@@ -31,7 +31,7 @@ from simlib.study.search import Search, plain
 from simlib.study.sweep import Sweep
 from simlib.utils import files
 from simlib.utils.hashing import digest
-from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.importing import importing
 from simlib.utils.messages import count, say
 
 Tell = Callable[[str], None]
@@ -41,7 +41,7 @@ _NO_BEST = (
     "another length than its target"
 )
 # Importing the same large packages from two threads at once can deadlock.
-_importing = threading.Lock()
+_import_lock = threading.Lock()
 
 
 class Resolver:
@@ -120,7 +120,7 @@ class Resolver:
 def _run_rounds(steered: Steered, trials: Trials, tell: Tell) -> Sweep:
     """Import the library that this kind of sweep needs, and no other."""
     run: Callable[[Any, Trials, Tell], Sweep]
-    with _importing, collecting_no_garbage():
+    with _import_lock, importing():
         if isinstance(steered, Infer):
             from simlib.adaptive.infer import run_infer as run
         elif not isinstance(steered, Search):

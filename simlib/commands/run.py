@@ -13,7 +13,7 @@ from simlib.bundle import BUNDLE, SNAKEFILE
 from simlib.commands.common import add_study_arguments
 from simlib.commands.targets import read_words
 from simlib.errors import StudyError
-from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.importing import importing
 from simlib.utils.messages import say
 from simlib.utils.system import available_cores
 from simlib.workflow.arguments import Arguments
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
 
     if not (args.dry_run or args.profile or args.passed_on):
         prepare(Session.arguments, cores)
-    with collecting_no_garbage():
+    with importing():
         from snakemake.cli import main
 
     # Only Snakemake can tell of the jobs that it submits to a queue.

@@ -32,6 +32,7 @@ from simlib.study.policy import Policy
 from simlib.study.settings import Settings
 from simlib.study.sweep import Sweep
 from simlib.utils import files
+from simlib.utils.importing import import_whole
 from simlib.utils.messages import log, say
 from simlib.worker.pool import supervisors
 
@@ -107,6 +108,7 @@ class Runner:
 
         def attempt() -> "xr.Dataset":
             whole, (located, errors) = self._complete(sweep, stats)
+            import_whole("xarray")
             if store is None:
                 return build_dataset(self.results_dir, whole, located, errors, limit_gb)
             write_store(store, whole, located, errors, limit_gb)

@@ -16,6 +16,8 @@ _MEMORY_DISK = os.path.join(system.MEMORY_DISK, "")
 _NEVER = re.compile(
     rf"/\.simlib/|/{re.escape(files.UNFINISHED)}|/__pycache__(/|$)|/cache/\w*-[0-9a-f]{{32}}/"
 )
+# Brian2 names each compiled module, and its lock, by a hash of the code.
+_BRIAN2_MODULE = re.compile(r"/_cython_magic_[0-9a-f]{32}\.[^/]*$")
 
 
 class Scope:
@@ -74,7 +76,7 @@ class Scope:
             is_system = path.startswith(self._system_in_project)
         else:
             is_system = path.startswith(self._system) and not path.startswith(_MEMORY_DISK)
-            is_system |= path in self._pythons_own
+            is_system |= path in self._pythons_own or bool(_BRIAN2_MODULE.search(path))
         if is_installed(path):
             # Another environment's package. Compiled files differ between platforms.
             return is_system or not path.endswith(".py")

@@ -18,7 +18,7 @@ from typing import Any, NoReturn, TypeVar
 
 from simlib.errors import RunError, SimlibError
 from simlib.utils import processes
-from simlib.utils.importing import collecting_no_garbage
+from simlib.utils.importing import importing
 from simlib.utils.processes import launch
 
 T = TypeVar("T")
@@ -91,7 +91,7 @@ def main(descriptor: int) -> NoReturn:
         sys.modules.update(dict.fromkeys(connection.recv()))
     threading.Thread(target=_end_without, args=(parent,), daemon=True).start()
     # If a library is broken, the call that needs it will say so.
-    with collecting_no_garbage(), suppress(Exception):
+    with importing(), suppress(Exception):
         report.warm_up()
         gc.freeze()
     with suppress(EOFError, ConnectionError):

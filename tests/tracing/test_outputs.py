@@ -339,3 +339,15 @@ def test_a_worker_that_starts_waits_for_a_file_that_is_being_replaced(tmp_path):
     surveyed = sandbox.survey(str(path.parent), "results", Ledger(tmp_path, locks), "model")
     os.waitpid(other_worker, 0)
     assert str(path) not in surveyed
+
+
+def test_points_take_no_turns_at_a_cache_of_brian2_outside_the_project(lab):
+    lab.model("""
+        open(OUTSIDE / f"_cython_magic_{32 * 'a'}.lock", "w").close()
+        (unwatched := OUTSIDE / "__pycache__").mkdir(exist_ok=True)
+        (unwatched / str(k)).touch()
+        while not (unwatched / str(3 - k)).exists():
+            time.sleep(0.01)
+        return k
+    """)
+    assert lab.sweep(2, timeout_s=30) == [1, 2]

@@ -1,5 +1,8 @@
 """Time limits, further tries, crashes and logs."""
 
+import subprocess
+import sys
+
 import psutil
 import pytest
 
@@ -67,3 +70,30 @@ def test_what_cannot_be_stored_stops_the_sweep_at_once(sweep, folder):
     with pytest.raises(RunError, match="'y'"):
         sweep("returns_a_function", 1000)
     assert len((folder / "calls.log").read_text().split()) <= 2
+
+
+INTERRUPTED = """
+import os, signal, sys, simlib
+signal.signal(signal.SIGINT, signal.default_int_handler)
+pending = [sys.argv[1]]
+
+def interrupt(event, given):
+    if event == "import" and given[0] in pending:
+        pending.clear()
+        os.kill(os.getpid(), signal.SIGINT)
+
+sys.addaudithook(interrupt)
+try:
+    simlib.run_sweep("habits.py:changes_nothing", grid={"k": [1, 2]})
+except KeyboardInterrupt:
+    print(float((2 * simlib.run_sweep("habits.py:changes_nothing", grid={"k": [1, 2]}).y).mean()))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("module", ["numpy.lib", "pandas.core.frame", "xarray.core.dataset"])
+def test_ctrl_c_during_an_import_leaves_the_session_usable(folder, module):
+    assert (
+        subprocess.check_output([sys.executable, "-c", INTERRUPTED, module], timeout=100)
+        == b"3.0\n"
+    )
