@@ -38,7 +38,9 @@ def cost_of(
             with suppress(psutil.Error):
                 main_bytes = max(main_bytes, process.memory_info().rss)
                 worker_bytes = max(
-                    0, worker_bytes, *(p.memory_info().rss for p in process.children())
+                    0,
+                    worker_bytes,
+                    *(p.memory_info().rss for p in process.children(recursive=True)),
                 )
             with suppress(subprocess.TimeoutExpired):
                 process.communicate(timeout=_SAMPLE_S)

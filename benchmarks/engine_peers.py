@@ -2,16 +2,19 @@
 
 Each time is the wall time of a new process, from its start until the results are on disk and, but
 for Snakemake, in an xarray Dataset: first in an empty folder, then after one more value on an axis.
-`simlib run` also draws figures and writes a report in that time. Times are medians of three rounds.
+`simlib run` also draws figures and writes a report in that time. Times are medians of the rounds.
 The stored results are counted, and some are checked against the model.
+
+    python -m benchmarks.engine_peers --rounds 15 --without snakemake simlib_run
 """
 
+import argparse
 import itertools
 import json
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -81,8 +84,8 @@ CASES = {
 }
 
 
-def measure() -> Figures:
-    """Return wall times, and the fastest engine in each case."""
+def measure(rounds: int = _ROUNDS, without: Collection[str] = ()) -> Figures:
+    """Return wall times, and that of `run_sweep` over the fastest peer's."""
     figures: Figures = {"workers": WORKERS}
     for label, case in CASES.items():
         start = time.process_time()
@@ -90,13 +93,14 @@ def measure() -> Figures:
         figures[f"{label}_ms_per_point"] = 1000 * (time.process_time() - start)
         figures[f"{label}_points"] = case.side**2
         figures[f"{label}_added_points"] = case.side
-        names = [name for name in ENGINES if name not in case.without]
-        rounds = [[_time(name, ENGINES[name], case) for name in names] for _ in range(_ROUNDS)]
-        seconds = dict(zip(names, np.median(rounds, axis=0).tolist(), strict=True))
+        names = [name for name in ENGINES if name not in (*case.without, *without)]
+        timed = [[_time(name, ENGINES[name], case) for name in names] for _ in range(rounds)]
+        seconds = dict(zip(names, np.median(timed, axis=0).tolist(), strict=True))
         for index, stage in enumerate(("cold", "after_adding")):
             times = {name: both[index] for name, both in seconds.items()}
             figures |= {f"{label}_{stage}_{name}_s": value for name, value in times.items()}
-            figures[f"{label}_{stage}_fastest"] = min(times, key=times.__getitem__)
+            fastest_s = min(s for name, s in times.items() if not name.startswith("simlib"))
+            figures[f"{label}_{stage}_over_fastest"] = times["simlib_run_sweep"] / fastest_s
     return figures
 
 
@@ -129,4 +133,7 @@ def _time(name: str, engine: Engine, case: Case) -> list[float]:
 
 
 if __name__ == "__main__":
-    print_figures(measure())
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--rounds", type=int, default=_ROUNDS)
+    parser.add_argument("--without", nargs="+", choices=ENGINES, default=())
+    print_figures(measure(**vars(parser.parse_args())))
