@@ -111,7 +111,7 @@ def _run(contender: str, model: Model, drives: list[float]) -> Run:
         wall_s = time.perf_counter() - start
         results = pickle.loads((folder / "results.pickle").read_bytes())
         calls_s = sum(result.pop("call_s", 0.0) for result in results)
-        for log in folder.glob("results/logs/*/*.times"):
+        for log in folder.glob("results/logs/**/*.times"):
             calls_s += float(np.fromfile(log, TIME_RECORD)["time_s"].sum())
         return Run(wall_s, wall_s - calls_s / WORKERS if calls_s else math.nan, results)
 

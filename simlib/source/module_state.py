@@ -45,6 +45,9 @@ class ModuleState:
         self.checksums: dict[str, int] = {}
         self._modules, self._root, self._renewals = list(modules), function, 0
         self._memos: list[Any] = []
+        # Every fresh process has the same generators. Only then may `rewind` put them back.
+        self.is_forked = False
+        self._rewinders: list[Callable[[], None]] = []
         self._checks: list[tuple[int, str | Callable[[], str], Callable[[], bool]]] = []
         self._pending: deque[tuple[str, Any]] = deque(
             ("", vars(module)) for module in self._modules
@@ -74,6 +77,11 @@ class ModuleState:
         state = ModuleState(self._modules, self._root)
         state._renewals = self._renewals + 1
         return state
+
+    def rewind(self) -> None:
+        """Put the generators back as they were, unless a cache may hold what was drawn."""
+        for rewind in self._rewinders if self.is_forked and not self._memos else ():
+            rewind()
 
     def changed(self, *, slow: bool = False) -> str:
         """Name something that has changed among the quick or the slow parts; "" if nothing has."""
@@ -107,6 +115,7 @@ class ModuleState:
                     self._add_checksum(name, checksum.to_bytes(4))
         elif isinstance(item, (*_GENERATORS, np.random.SeedSequence)):
             self._by_pickle(name, item, GENERATOR)
+            self._rewinders += _rewinders(item)
         elif isinstance(item, itertools.count):
             self._by_value(name, lambda: repr(item), 1)
         elif isinstance(item, types.GeneratorType | itertools.cycle):
@@ -201,6 +210,18 @@ class ModuleState:
 
     def _add_checksum(self, name: str, content: bytes) -> None:
         self.checksums[name] = zlib.crc32(content, self.checksums.get(name, 0))
+
+
+def _rewinders(generator: Any) -> list[Callable[[], None]]:
+    """Return what gives a generator its present state again; nothing for a user's subclass."""
+    if type(generator) is random.Random:
+        return [functools.partial(generator.setstate, generator.getstate())]
+    if type(generator) is np.random.RandomState:
+        return [functools.partial(generator.set_state, generator.get_state(legacy=False))]
+    bits = generator.bit_generator if type(generator) is np.random.Generator else generator
+    if isinstance(bits, np.random.BitGenerator) and type(bits).__module__.startswith("numpy."):
+        return [functools.partial(setattr, bits, "state", bits.state)]
+    return []
 
 
 class _Pickler(pickle.Pickler):

@@ -100,7 +100,9 @@ def run_chunk(
                 os._exit(0)  # The model forked, and its child has returned as well.
             result.count, now = number + 1, time.monotonic()
             result.times_s.append(now - began)
-            result.changed = state.changed() if state else ""
+            if state:
+                state.rewind()
+                result.changed = state.changed()
             if (
                 now - began > _QUICK_POINT_S
                 or now - start > _LONGEST_CHUNK_S

@@ -164,6 +164,7 @@ class ModelProcess:
         self._note_open_files(_regular_files() - descriptors)
         if function:
             self._state = module_state(imported, function)
+            self._state.is_forked = self._is_server
             record.finish(self._state.checksums, self._seeded)
         if self._hook:
             self._hook.report_libraries()

@@ -137,3 +137,28 @@ def test_leading_imports_end_where_the_users_code_begins(tmp_path, text, expecte
     (tmp_path / "only_imports.py").write_text("import math")
     sources = collect({"m": tmp_path / "m.py"}, [str(tmp_path)])
     assert leading_imports("m", sources) == expected.split(";")
+
+
+DRAWS = {
+    "Generator": ("g = default_rng(1)", "g.normal() + g.integers(9, dtype='u4')", True),
+    "RandomState": ("g = np.random.RandomState(1)", "g.normal()", True),
+    "Random": ("g = random.Random(1)", "g.gauss()", True),
+    "a bound method": ("g = default_rng(1).random", "g()", True),
+    "spawn": ("g = default_rng(1)", "g.spawn(1)[0].random()", False),
+    "a cached draw": (
+        "g = default_rng(1); first = functools.cache(lambda: g.random())",
+        "first() + g.random()",
+        False,
+    ),
+}
+
+
+@pytest.mark.parametrize(("top", "y", "is_reused"), DRAWS.values(), ids=DRAWS)
+def test_a_used_process_gets_its_generators_back(folder, decisions, top, y, is_reused):
+    head = "import functools, random\nimport numpy as np\nfrom numpy.random import default_rng\n"
+    (folder / "m.py").write_text(text := f"{head}{top}\ndef f(k: int = 0): return float({y})")
+    exec(text, direct := {})
+    found = simlib.run_sweep("m.py:f", grid={"k": range(140)}, cores=1)
+    assert set(found.value.values.tolist()) == {direct["f"]()}
+    assert ("reused a process" in decisions()) == is_reused
+    assert "differed" not in decisions()
